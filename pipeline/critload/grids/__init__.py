@@ -1,0 +1,1 @@
+"""Working grids, the EMEP grids, and area-weighted statistics."""

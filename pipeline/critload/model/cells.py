@@ -1,0 +1,142 @@
+"""A set of cells, and their soil and site properties from whichever inputs are there."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+
+import numpy as np
+
+from critload.model import loads, soil
+from critload.model.flags import Flag
+from critload.model.settings import Settings
+from critload.names import ECOSYSTEMS, Array, Mask
+
+
+class Absent(Exception):
+    """A result cannot be computed because an input, named in the message, was not given at all."""
+
+
+class Cells:
+    """One-dimensional inputs by name, in their standard units, with NaN for missing and ecosystems as codes."""
+
+    def __init__(self, inputs: Mapping[str, Array], size: int, settings: Settings) -> None:
+        self.inputs = inputs
+        self.size = size
+        self.settings = settings
+        self.constants = settings.constants
+        self.flags = np.zeros(size, dtype=np.uint16)
+
+    def flag(self, flag: Flag, where: Mask) -> None:
+        self.flags[where] |= flag.value
+
+    def full(self, value: float) -> Array:
+        return np.full(self.size, value, dtype=np.float64)
+
+    def given(self, name: str) -> Array:
+        if name not in self.inputs:
+            raise Absent(name)
+        return self.inputs[name]
+
+    def _first(self, wanted: str, *sources: Callable[[], Array]) -> Array:
+        """Take each cell from the first of the user's alternative inputs that has a value there."""
+        found = None
+        for source in sources:
+            try:
+                values = source()
+            except Absent:
+                continue
+            found = values if found is None else np.where(np.isnan(found), values, found)
+        if found is None:
+            raise Absent(wanted)
+        return found
+
+    def is_ecosystem(self, *names: str) -> Mask:
+        return np.isin(self.given("ecosystem"), [ECOSYSTEMS.index(name) for name in names])
+
+    def or_default(self, name: str) -> Array:
+        """Return the user's input, whose holes stay holes, or else the default of each cell's ecosystem."""
+        if name in self.inputs:
+            return self.inputs[name]
+        if "ecosystem" not in self.inputs:
+            raise Absent(f"{name}, ecosystem or land_cover")
+        defaults = np.array([np.nan] + [self.constants[f"ecosystems.{kind}.{name}"] for kind in ECOSYSTEMS[1:]])
+        return defaults[np.nan_to_num(self.inputs["ecosystem"]).astype(int)]
+
+    @cached_property
+    def ph(self) -> Array:
+        def converted(extract: str) -> Array:
+            return soil.solution_ph(self.given(f"ph_{extract}"), extract=extract, constants=self.constants)
+
+        extracts = [partial(converted, extract) for extract in soil.PH_EXTRACTS]
+        return self._first("ph_solution, ph_h2o, ph_kcl or ph_cacl2", lambda: self.given("ph_solution"), *extracts)
+
+    @cached_property
+    def ph_kcl(self) -> Array:
+        derived = soil.extract_ph(self.ph, extract="kcl", constants=self.constants)
+        return self._first("ph_kcl", lambda: self.given("ph_kcl"), lambda: derived)
+
+    @cached_property
+    def organic_matter(self) -> Array:
+        values = self._first(
+            "organic_matter or organic_carbon",
+            lambda: self.given("organic_matter"),
+            lambda: soil.organic_matter(self.given("organic_carbon"), constants=self.constants),
+        )
+        self.flag(Flag.organic_matter_raised, values < self.constants["soil.floor"])
+        return values
+
+    @cached_property
+    def clay(self) -> Array:
+        values = self.given("clay")
+        self.flag(Flag.clay_raised, values < self.constants["soil.floor"])
+        return values
+
+    @cached_property
+    def doc(self) -> Array:
+        return self.or_default("doc")
+
+    @cached_property
+    def ecec(self) -> Array:
+        if "ecec" in self.inputs:
+            return self.inputs["ecec"]
+        return soil.effective_cec(
+            ph=self.ph, organic_matter=self.organic_matter, clay=self.clay, constants=self.constants
+        )
+
+    @cached_property
+    def leaching(self) -> Array:
+        return self.water_flux(humus=False)
+
+    def water_flux(self, *, humus: bool) -> Array:
+        return self._first(
+            "leaching, or precipitation and temperature",
+            lambda: self.given("leaching"),
+            lambda: soil.leaching(
+                precipitation=self.given("precipitation"),
+                temperature=self.given("temperature"),
+                humus=humus,
+                constants=self.constants,
+            ),
+        )
+
+    def uptake(self, metal: str) -> Array:
+        if f"{metal}_uptake" in self.inputs or f"{metal}_content" not in self.inputs:
+            return self.or_default(f"{metal}_uptake")
+        share = self.inputs.get("uptake_share", self.full(1))
+        return loads.harvest_uptake(share=share, harvest=self.given("yield"), content=self.given(f"{metal}_content"))
+
+    def weathering(self, metal: str) -> Array:
+        if f"{metal}_weathering" in self.inputs or f"{metal}_parent" not in self.inputs:
+            return self.inputs.get(f"{metal}_weathering", self.full(0))
+        return loads.weathering(
+            depth=self.or_default("depth"),
+            base_cation_weathering=self.given("base_cation_weathering"),
+            metal=self.given(f"{metal}_parent"),
+            base_cations=self.given("base_cations_parent"),
+            constants=self.constants,
+        )
+
+    def load(self, metal: str, limit: Array, leaching: Array) -> Array:
+        """Return the load that holds the solution at `limit`."""
+        return loads.critical_load(
+            uptake=self.uptake(metal), leaching=leaching, limit=limit, weathering=self.weathering(metal)
+        )

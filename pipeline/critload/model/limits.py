@@ -1,0 +1,64 @@
+"""Critical limits for soil organisms and plants, and for crops. All are for metal added to the natural background."""
+
+import numpy as np
+
+from critload.model.constants import Constants
+from critload.model.soil import log_content
+from critload.names import Array, Mask
+
+MG_PER_KG_PER_G_PER_G = 1e6
+KG_PER_M3_PER_MG_PER_L = 1e-3
+
+
+def critical_log_free(metal: str, *, ph: Array, limits: str, constants: Constants) -> Array:
+    """Return the limit of the free ion in log mol/L, from the set named `limits`. de Vries et al. (2007), Eq. 12."""
+    k = constants.group(f"free_ion.{limits}.{metal}")
+    return k["alpha"] * ph + k["gamma"]
+
+
+def critical_reactive(metal: str, *, ph: Array, organic_matter: Array, constants: Constants) -> Array:
+    """Return the limit of reactive metal in mg/kg. de Vries et al. (2007), Eq. 16-19."""
+    k = constants.group(f"reactive.{metal}")
+    mol_per_g: Array = 10 ** (k["ph"] * ph + k["om"] * log_content(organic_matter, constants) + k["intercept"])
+    return mol_per_g * constants[f"molar_mass.{metal}"] * MG_PER_KG_PER_G_PER_G
+
+
+def total_from_reactive(
+    metal: str, *, reactive: Array, organic_matter: Array, clay: Array, constants: Constants
+) -> Array:
+    """Return aqua regia metal from reactive metal, both in mg/kg. de Vries et al. (2007), Eq. 1.
+
+    Total is never below reactive here: their Table 8 applies that floor, though the text does not say so.
+    """
+    k = constants.group(f"total.{metal}")
+    soil = k["om"] * log_content(organic_matter, constants) + k["clay"] * log_content(clay, constants)
+    total: Array = np.maximum(10 ** (k["intercept"] + soil) * reactive ** k["reactive"], reactive)
+    return total
+
+
+def outside_tests(metal: str, *, ph: Array, organic_matter: Array, constants: Constants) -> Mask:
+    """Mark the soils unlike those of the toxicity tests. de Vries et al. (2007), Table 7."""
+    k = constants.group(f"tested.{metal}")
+    return (ph < k["ph_low"]) | (ph > k["ph_high"]) | (organic_matter < k["om_low"]) | (organic_matter > k["om_high"])
+
+
+def mercury_dissolved(*, doc: Array, limits: str, constants: Constants) -> Array:
+    """Return the limit of dissolved Hg in mg/m3, for `doc` in mg/L. de Vries et al. (2007), Eq. 20."""
+    k = constants.group("mercury")
+    return k[f"limit.{limits}"] * k["fractionation"] * k["dom_per_doc"] * doc * KG_PER_M3_PER_MG_PER_L
+
+
+def mercury_in_soil(*, organic_matter: Array, limits: str, constants: Constants) -> Array:
+    """Return the limit of Hg in mg per kg of soil, from that per kg of organic matter."""
+    return constants[f"mercury.limit.{limits}"] * organic_matter / 100
+
+
+def crop_limit(crop: str, metal: str, *, ph_kcl: Array, organic_matter: Array, constants: Constants) -> Array:
+    """Return the total soil metal (mg/kg) at which the crop reaches its food limit.
+
+    Schütze et al. (2003), section 4.1, Eq. 12.
+    """
+    k = constants.group(f"{crop}.{metal}")
+    soil = k["intercept"] + k["ph"] * ph_kcl + k["om"] * log_content(organic_matter, constants)
+    total: Array = 10 ** ((np.log10(k["limit"]) - soil) / k["soil"])
+    return total

@@ -1,0 +1,53 @@
+"""Soil properties and the water flux, from what maps usually hold."""
+
+import numpy as np
+
+from critload.model.constants import Constants
+from critload.names import Array
+
+M_PER_MM = 1e-3
+PH_EXTRACTS = ("h2o", "kcl", "cacl2")
+
+
+def solution_ph(ph: Array, *, extract: str, constants: Constants) -> Array:
+    """Return the pH of the soil solution from that in one of `PH_EXTRACTS`. de Vries et al. (2007), Table 5."""
+    return constants[f"ph.{extract}.slope"] * ph + constants[f"ph.{extract}.intercept"]
+
+
+def extract_ph(ph: Array, *, extract: str, constants: Constants) -> Array:
+    """Return the pH in an extract that `solution_ph` would turn into `ph`.
+
+    This runs a regression against the direction it was fitted in, for want of one that was fitted this way.
+    """
+    return (ph - constants[f"ph.{extract}.intercept"]) / constants[f"ph.{extract}.slope"]
+
+
+def organic_matter(organic_carbon: Array, *, constants: Constants) -> Array:
+    """Return organic matter from organic carbon, both in %."""
+    return np.minimum(constants["soil.organic_matter_per_carbon"] * organic_carbon, 100)
+
+
+def log_content(percent: Array, constants: Constants) -> Array:
+    """Return the logarithm of organic matter or clay, raised to the floor first."""
+    return np.log10(np.maximum(percent, constants["soil.floor"]))
+
+
+def effective_cec(*, ph: Array, organic_matter: Array, clay: Array, constants: Constants) -> Array:
+    """Return the effective cation exchange capacity in cmolc/kg. Schütze et al. (2003), section 4.1, Eq. 30."""
+    k = constants.group("ecec")
+    return ((k["clay"] + k["clay_ph"] * ph) * clay + (k["carbon"] + k["carbon_ph"] * ph) * organic_matter / 2) / 10
+
+
+def leaching(*, precipitation: Array, temperature: Array, humus: bool = False, constants: Constants) -> Array:
+    """Return the water that leaves the topsoil, or its `humus` layer, in m/yr.
+
+    `precipitation` is in mm/yr and `temperature` in °C. Attributed to the Mapping Manual, and unconfirmed.
+    """
+    k = constants.group("leaching")
+    rain = M_PER_MM * precipitation
+    demand = k["evaporation"] * np.exp(k["warming"] * temperature)
+    evaporation = rain * demand / np.hypot(rain, demand)
+    flux: Array = np.maximum(
+        k["minimum_share"] * rain, rain - k["humus_share" if humus else "topsoil_share"] * evaporation
+    )
+    return flux
