@@ -1,7 +1,7 @@
 """Make the shipped borders from Natural Earth 1:10m (public domain), as packed in the npm package world-atlas.
 
-    npm pack world-atlas@2 && tar xf world-atlas-*.tgz
-    python scripts/make_borders.py package/countries-10m.json
+npm pack world-atlas@2 && tar xf world-atlas-*.tgz
+python scripts/make_borders.py package/countries-10m.json
 """
 
 import gzip

@@ -1,5 +1,6 @@
 """The vocabulary that every part shares."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.integer[Any]]
+Warn = Callable[[str], None]
 
 METALS = ("Cd", "Pb", "Hg", "Cu", "Zn")
 

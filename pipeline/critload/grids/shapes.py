@@ -30,8 +30,8 @@ def cells_within(polygons: Geometries, crs: str, block: Block) -> tuple[Index, I
     owners, cells = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
     around = bounds_around(x, y, crs)
     edges = shapely.bounds(polygons)
-    near = np.flatnonzero(shapely.intersects(shapely.box(*edges.T), shapely.box(*around))) if around else []
-    for number in near:
+    near = around is not None and shapely.intersects(shapely.box(*edges.T), shapely.box(*around))
+    for number in np.flatnonzero(near):
         west, south, east, north = edges[number]
         first, last = np.searchsorted(sorted_x, [west, east])
         candidates = order[first:last][(sorted_y[first:last] >= south) & (sorted_y[first:last] <= north)]

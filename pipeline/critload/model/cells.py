@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from critload.model import loads, soil
+from critload.model.constants import Constants
 from critload.model.flags import Flag
 from critload.model.settings import Settings
 from critload.names import ECOSYSTEMS, Array, Mask
@@ -13,6 +14,11 @@ from critload.names import ECOSYSTEMS, Array, Mask
 
 class Absent(Exception):
     """A result cannot be computed because an input, named in the message, was not given at all."""
+
+
+def ecosystem_defaults(name: str, constants: Constants) -> list[float]:
+    """Return the default of an input for each ecosystem code."""
+    return [np.nan] + [constants[f"ecosystems.{kind}.{name}"] for kind in ECOSYSTEMS[1:]]
 
 
 class Cells:
@@ -58,8 +64,9 @@ class Cells:
             return self.inputs[name]
         if "ecosystem" not in self.inputs:
             raise Absent(f"{name}, ecosystem or land_cover")
-        defaults = np.array([np.nan] + [self.constants[f"ecosystems.{kind}.{name}"] for kind in ECOSYSTEMS[1:]])
-        return defaults[np.nan_to_num(self.inputs["ecosystem"]).astype(int)]
+        defaults = np.array(ecosystem_defaults(name, self.constants))
+        values: Array = defaults[np.nan_to_num(self.inputs["ecosystem"]).astype(int)]
+        return values
 
     @cached_property
     def ph(self) -> Array:

@@ -1,5 +1,6 @@
 """The whole model: inputs by name to results by name."""
 
+from collections import UserDict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -19,10 +20,11 @@ GROUPS = ("ecosystem", "health")
 
 @dataclass
 class Evaluation:
-    """The `results`, with NaN for missing and classes as codes, and the input that each load `left_out` lacks."""
+    """`results` have NaN for missing, and classes as codes. `left_out` names the input that each absent load lacks."""
 
     results: dict[str, Array] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
 
     @contextmanager
     def unless_absent(self, load: str | None = None) -> Iterator[None]:
@@ -31,6 +33,18 @@ class Evaluation:
         except Absent as absent:
             if load:
                 self.left_out[load] = str(absent)
+
+
+class _Watched(UserDict[str, Array]):
+    """Inputs that remember which of them were read."""
+
+    def __init__(self, inputs: Mapping[str, Array]) -> None:
+        super().__init__(inputs)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Array:
+        self.read.add(name)
+        return super().__getitem__(name)
 
 
 def scenario_suffix(scenario: str) -> str:
@@ -52,8 +66,8 @@ def evaluate(inputs: Mapping[str, Array], settings: Settings) -> Evaluation:
     A result whose inputs are absent is left out. One whose input is missing in a cell is missing in that cell only.
     """
     shape = np.shape(next(iter(inputs.values()), np.empty(0)))
-    flat = {name: np.asarray(values, dtype=np.float64).ravel() for name, values in inputs.items()}
-    cells, done = Cells(flat, int(np.prod(shape)), settings), Evaluation()
+    flat = _Watched({name: np.asarray(values, dtype=np.float64).ravel() for name, values in inputs.items()})
+    cells, done = Cells(flat, int(np.prod(shape)), settings), Evaluation(used=flat.read)
     for name, attribute in (("ph_solution", "ph"), ("leaching", "leaching"), ("ecec", "ecec")):
         with done.unless_absent():
             done.results[name] = getattr(cells, attribute)

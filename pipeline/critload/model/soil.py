@@ -24,7 +24,8 @@ def extract_ph(ph: Array, *, extract: str, constants: Constants) -> Array:
 
 def organic_matter(organic_carbon: Array, *, constants: Constants) -> Array:
     """Return organic matter from organic carbon, both in %."""
-    return np.minimum(constants["soil.organic_matter_per_carbon"] * organic_carbon, 100)
+    percent: Array = np.minimum(constants["soil.organic_matter_per_carbon"] * organic_carbon, 100)
+    return percent
 
 
 def log_content(percent: Array, constants: Constants) -> Array:

@@ -55,7 +55,7 @@ def _solve_points(
             constants=constants,
         )
         answers[first : first + SOLVED_AT_ONCE] = state.log_activity if is_total else state.dissolved
-    return answers[inverse.ravel()]
+    return np.take(answers, inverse.ravel())
 
 
 def _at_limit(metal: str, limits: str, organic: bool, constants: Constants, points: Array) -> Array:

@@ -1,0 +1,141 @@
+"""The command `critload`."""
+
+import logging
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import critload
+from critload.errors import Findings, InputError
+
+app = typer.Typer(
+    help="Critical loads of Cd, Pb, Hg, Cu and Zn for European soils, and their exceedances.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML configuration.")]
+OptionalConfig = Annotated[Path | None, typer.Option("--config", help="A TOML configuration.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"critload {critload.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Annotated[Path, typer.Option(help="Folder for the inputs and results.")] = Path("outputs/demo")) -> None:
+    """Run on a synthetic landscape, with no download."""
+    from critload.cli.printing import print_run
+    from critload.demo.files import write_demo
+
+    print_run(critload.run(write_demo(out)))
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    country: Annotated[list[str] | None, typer.Option(help="Replaces run.country. May be repeated.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Replaces run.out.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Chunks worked on at once.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to work on.")] = None,
+) -> None:
+    """Map critical loads and exceedances."""
+    result = critload.run(config, country=country, out=out, workers=workers, scheduler=scheduler)
+    from critload.cli.printing import print_run
+
+    print_run(result)
+
+
+@app.command()
+def check(config: ConfigFile) -> None:
+    """List every problem of a configuration and its inputs."""
+    from critload.cli.printing import print_overviews
+
+    result = critload.check(config)
+    print_overviews(result.inputs)
+    for warning in result.warnings:
+        logging.getLogger("critload").warning(warning)
+    if result.problems:
+        raise InputError(*result.problems)
+    print("No problem found.")
+
+
+@app.command()
+def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("config.toml")) -> None:
+    """Write a commented configuration."""
+    from critload.run.template import write_template
+
+    write_template(path)
+    print(f"Wrote {path}. Point its inputs at your maps, then run: critload check {path}")
+
+
+@app.command()
+def sites(
+    table: Annotated[str, typer.Argument(help="A CSV file or spreadsheet, with a row for each site.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .gpkg.")],
+    config: OptionalConfig = None,
+) -> None:
+    """Run the model on a table of sites."""
+    print(f"Wrote {len(critload.sites(table, out=out, config=config))} rows to {out}")
+
+
+@app.command()
+def methods(config: OptionalConfig = None) -> None:
+    """List the constants, each with its source and status."""
+    from critload.cli.printing import print_constants
+    from critload.run.config import load, model_settings
+
+    findings = Findings()
+    settings = model_settings(load(config, findings).config, findings, is_large=False)
+    findings.stop_on_problems()
+    print_constants(settings.constants)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def _say(text: str) -> None:
+    """Print to standard error, without the control codes that a user's text may hold."""
+    print("".join(sign if sign.isprintable() else " " for sign in text), file=sys.stderr)
+
+
+def main() -> None:
+    """Exit with 0, with 2 for a fault in the input, with 1 if the system fails, and with 130 if interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    log = logging.getLogger("critload")
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as after Ctrl-C.
+    try:
+        app()
+    except InputError as error:
+        for problem in error.problems:
+            _say(f"Error: {problem}")
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        _say(
+            f"Error: {error}"
+            if isinstance(error, OSError)
+            else "Error: out of memory. Lower run.chunk_size or --workers."
+        )
+        sys.exit(1)

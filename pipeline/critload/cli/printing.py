@@ -1,0 +1,78 @@
+"""Tables for the terminal."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from critload.inputs.survey import Overview
+    from critload.model.constants import Constants
+    from critload.run.stages import RunResult
+
+
+def _print(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if position in numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    (console if console.is_terminal else Console(width=250)).print(table, "")
+
+
+def _number(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def print_run(result: "RunResult") -> None:
+    area, summary = result.record["area_km2"], result.summary
+    if result.record["note"]:
+        print(result.record["note"], end="\n\n")
+    parts = {"mapped": area["mapped"]} | {f"dropped, {reason}": km2 for reason, km2 in area["dropped"].items()}
+    rows = [(name, _number(km2), f"{100 * km2 / area['total']:.1f}") for name, km2 in parts.items()]
+    _print(["Area", "km²", "%"], rows, numeric=(1, 2))
+
+    whole = summary[
+        (summary["country"] == summary["country"].iloc[-1])
+        & (summary["load"] == "cl")
+        & (summary["ecosystem"] == "all")
+    ]
+    scenarios = [name.removeprefix("aae") for name in summary if name.startswith("aae")]
+    statistics = ("aae", "at_risk_pct", "no_deposition_km2")
+    lines = [
+        (
+            row["metal"] + suffix.replace("_", ", ", 1),
+            *(_number(row[key]) for key in ("area_km2", "p5", *(key + suffix for key in statistics))),
+        )
+        for _, row in whole.iterrows()
+        for suffix in scenarios
+        if not suffix or not math.isnan(row[f"no_deposition_km2{suffix}"])
+    ]
+    _print(["Metal", "km²", "p5 g/ha/yr", "AAE g/ha/yr", "at risk %", "no deposition km²"], lines, numeric=range(1, 6))
+    print(f"Results are in {result.out}")
+
+
+def print_overviews(overviews: "Sequence[Overview]") -> None:
+    rows = [
+        (
+            item.key,
+            item.unit,
+            *("" if item.unit == "class" else _number(value) for value in (item.low, item.median, item.high)),
+            f"{100 * item.coverage:.1f}",
+        )
+        for item in overviews
+    ]
+    if rows:
+        _print(["Input", "unit", "lowest", "median", "highest", "coverage %"], rows, numeric=range(2, 6))
+
+
+def print_constants(constants: "Constants") -> None:
+    rows = [
+        (name, f"{entry.value:g}", entry.unit, entry.status, entry.source) for name, entry in constants.entries.items()
+    ]
+    _print(["Constant", "value", "unit", "status", "source"], rows, numeric=(1,))

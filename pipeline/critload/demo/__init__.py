@@ -1,0 +1,1 @@
+"""A synthetic landscape inside a real border, written as ordinary input files."""

@@ -1,0 +1,88 @@
+"""Writes the demo's inputs, each on its own grid, and its configuration."""
+
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import shapely
+import xarray as xr
+from pyproj import CRS
+
+from critload.demo.landscape import Landscape
+from critload.errors import InputError
+from critload.grids.emep import EMEP_GRIDS
+from critload.grids.geodesy import LONLAT, reproject
+from critload.grids.grid import Block, Grid
+from critload.names import METALS, Array
+from critload.outputs.folder import library_writing, replacing_file
+from critload.outputs.geotiff import write_geotiff
+from critload.outputs.legend import Legend
+
+NOTE = "SYNTHETIC demo input: synthetic values, not measurements."
+AREA = shapely.box(11.8, 48.3, 19.2, 51.3)
+# File, EPSG code, cell size, unit and field.
+RASTERS: tuple[tuple[str, int, float, str, Callable[[Landscape], Array]], ...] = (
+    ("ph", 3035, 1000, "", lambda land: np.round(10 * land.ph_h2o())),
+    ("clay", 32633, 2000, "%", Landscape.clay),
+    ("land_cover", 3035, 750, "", Landscape.land_cover),
+    ("precipitation", 4326, 1 / 24, "mm/yr", Landscape.precipitation),
+    ("temperature", 4326, 0.1, "degC", Landscape.temperature),
+)
+
+
+def _landscape(epsg: int, size: float) -> tuple[Grid, Landscape]:
+    crs = CRS.from_epsg(epsg).to_wkt()
+    grid = Grid.covering(reproject(AREA, LONLAT, crs).bounds, crs=crs, resolution=size)
+    lon, lat = Block(grid, *grid.whole.indices()).centres()
+    return grid, Landscape(lon.reshape(grid.height, grid.width), lat.reshape(grid.height, grid.width))
+
+
+def write_demo(folder: Path) -> Path:
+    """Write the inputs and the configuration into `folder`, and return the latter's path."""
+    config, text = folder / "config.toml", (files("critload.demo") / "config.toml").read_bytes()
+    if folder.is_file():
+        raise InputError(f"--out: {folder} is a file. Give a folder.")
+    is_foreign = (
+        config.read_bytes() != text
+        if config.exists()
+        else any(folder.glob("inputs/synthetic_*")) or (folder / "run.json").exists()
+    )
+    if is_foreign:
+        raise InputError(
+            f"--out: {folder} holds a configuration, inputs or results that are not the demo's. Choose another folder."
+        )
+    with replacing_file(config) as draft:
+        draft.write_bytes(text)
+    for name, epsg, size, unit, field in RASTERS:
+        grid, land = _landscape(epsg, size)
+        with replacing_file(folder / f"inputs/synthetic_{name}.tif") as draft:
+            write_geotiff(draft, grid, field(land), Legend(unit, f"Synthetic {name}", note=NOTE))
+
+    _, land = _landscape(4326, 0.02)
+    soil = xr.Dataset(
+        {"soc": (("lat", "lon"), land.organic_carbon().astype(np.float32), {"units": "g/kg"})},
+        {"lon": land.lon[0], "lat": land.lat[:, 0]},
+        {"comment": NOTE},
+    )
+    with replacing_file(folder / "inputs/synthetic_soil.nc") as draft, library_writing(draft):
+        soil.sortby("lat").to_netcdf(draft, engine="netcdf4")
+    with replacing_file(folder / "inputs/synthetic_deposition.txt") as draft:
+        draft.write_text(_deposition_table(), encoding="utf-8")
+    return config
+
+
+def _deposition_table() -> str:
+    emep = EMEP_GRIDS["emep50"]
+    cells = np.arange(emep.grid.width * emep.grid.height)
+    cells = cells[shapely.contains_xy(AREA.buffer(1), *emep.block(cells).centres())]
+    land = Landscape(*emep.block(cells).centres())
+    rows = zip(*emep.indices(cells), land.lon, land.lat, *(land.deposition(metal) for metal in METALS), strict=True)
+    lines = [
+        NOTE,
+        "Total deposition, g/km2/year",
+        "  i   j" + "".join(f"{name:>10}" for name in ("long", "lat", *METALS)),
+        "-" * 77,
+    ]
+    lines += [f"{i:3d} {j:3d}" + "".join(f"{value:10.2f}" for value in values) for i, j, *values in rows]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""Rasters, vectors and tables, read into standard units on the working grid."""

@@ -1,0 +1,85 @@
+"""From the numbers in a file to the numbers they stand for: nodata, scale and offset, and whose unit counts."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from critload.errors import InputError
+from critload.inputs.products import Storage
+from critload.inputs.quantities import Quantity
+from critload.inputs.source import Source
+from critload.inputs.units import Conversion, conversion
+from critload.names import Array, Warn
+
+# No input can take these values, whether the file declares them or not.
+SENTINELS = (-9999, -9999.9, -99999, -32767, -32768, -2147483647, -2147483648, 4294967295)
+HUGE = 9e19
+
+
+@dataclass(frozen=True)
+class Decoding:
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: tuple[float, ...] = ()
+
+    def __call__(self, stored: NDArray[Any]) -> Array:
+        marks = np.array([*SENTINELS, *self.nodata], dtype=np.float64)
+        if stored.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                marks = marks.astype(stored.dtype)
+        elif stored.dtype.itemsize > 1:
+            marks = np.append(marks, np.iinfo(stored.dtype).max)
+        values = stored.astype(np.float64)
+        values[np.isin(stored, marks) | (np.abs(values) > HUGE)] = np.nan
+        return values * self.scale + self.offset
+
+
+def decoding(
+    source: Source,
+    product: Storage | None,
+    warn: Warn,
+    *,
+    scale: float = 1.0,
+    offset: float = 0.0,
+    nodata: tuple[float, ...] = (),
+    integers: bool = False,
+) -> Decoding:
+    """Combine what the file declares with the configuration. A scale replaces the file's: it is never applied twice."""
+    for key, wanted, declared, plain in (("scale", source.scale, scale, 1), ("offset", source.offset, offset, 0)):
+        if wanted is not None and declared != plain and not math.isclose(wanted, declared, rel_tol=1e-6):
+            raise InputError(
+                f"the file has its own {key} of {declared:g}, and the configuration says {wanted:g}. "
+                f"Remove {key} to use the file's, and put any further factor into unit."
+            )
+    if product and scale == 1 and offset == 0:
+        scale = (integers and product.integer_scale) or product.scale
+    elif product:
+        warn(f'the file\'s own scale and offset are used in place of those of product = "{source.product}".')
+    offset = offset if source.offset is None else source.offset
+    return Decoding(source.scale or scale, offset, (*nodata, *source.nodata))
+
+
+def settle_unit(
+    source: Source, product: Storage | None, declared: str | None, quantity: Quantity, warn: Warn
+) -> Conversion | None:
+    """Return the conversion from the configuration's unit, else the product's, else the file's, if any."""
+    declared = declared.strip() if declared else None
+    stated = source.unit or (product.unit if product else None)
+    if stated is None:
+        if not quantity.unit and (source.scale or declared is None or not any(map(str.isdigit, declared))):
+            return None  # Files call the unit of pH all sorts of things. Only a factor in it counts.
+        return conversion(declared, quantity) if declared else None
+    chosen = conversion(stated, quantity)
+    if declared and quantity.unit:
+        try:
+            own = conversion(declared, quantity)
+        except InputError as error:
+            if "is a concentration" in str(error) and "unusual" not in source.allow:
+                raise InputError(f'the file says {error} If the file is wrong, add allow = "unusual".') from None
+            own = None
+        if own is None or not math.isclose(own.factor, chosen.factor, rel_tol=1e-3) or own.offset != chosen.offset:
+            warn(f'the file gives its unit as "{declared}", but it is read as "{stated}", as the configuration says.')
+    return chosen

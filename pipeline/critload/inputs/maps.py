@@ -1,0 +1,158 @@
+"""One map of one quantity, from a raster or from polygons, checked and in its standard unit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from critload.errors import at
+from critload.grids.geodesy import cell_areas
+from critload.grids.grid import Block, Window, corners
+from critload.grids.shapes import bounds_around, cells_within
+from critload.inputs.codes import Codes, code_key
+from critload.inputs.quantities import Quantity, Resampling
+from critload.inputs.rasters.raster import Raster, read_around
+from critload.inputs.rasters.resampling import resample
+from critload.inputs.sample import Sample, Status
+from critload.inputs.units import Conversion
+from critload.inputs.vectors import VectorFile
+from critload.names import Array, Mask
+
+M2_PER_HA = 1e4
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What stored numbers stand for. With `codes` they are codes, or positions in `labels` where it is given."""
+
+    quantity: Quantity
+    conversion: Conversion | None
+    allow: Sequence[str]
+    codes: Codes | None = None
+    labels: Sequence[object] | None = None
+
+    def code(self, stored: float) -> object:
+        return stored if self.labels is None else self.labels[int(stored)]
+
+    def convert(self, stored: Sample, hectares: Array | float = 1.0) -> Sample:
+        """Return the values in the standard unit, possible or not."""
+        sample = Sample(stored.values, stored.status.copy())
+        if self.codes:
+            distinct, inverse = np.unique(stored.values, return_inverse=True)
+            found = [np.nan if np.isnan(number) else self.codes(self.code(number)) for number in distinct.tolist()]
+            inverse = inverse.reshape(stored.values.shape)
+            sample.values = np.array(found, dtype=float)[inverse]
+            sample.status[np.isnan(sample.values) & (sample.status == Status.good)] = Status.missing
+            sample.mask(np.array([number is None for number in found], dtype=bool)[inverse], Status.unknown)
+        is_kelvin = self.conversion is not None and self.conversion.offset < -200
+        if (self.quantity.zero_is_missing or is_kelvin) and "zero" not in self.allow:
+            sample.mask(sample.values == 0, Status.zero)
+        if self.conversion:
+            sample.values = self.conversion(sample.values) / hectares
+        # Rounding to single precision makes a value the same whether it was stored as 5.3, or as 53 with a scale.
+        with np.errstate(over="ignore"):
+            sample.values = sample.values.astype(np.float32).astype(np.float64)
+        return sample
+
+    def check(self, sample: Sample) -> Sample:
+        low, high = self.quantity.possible
+        sample.mask((sample.values < np.float32(low)) | (sample.values > np.float32(high)), Status.stray)
+        return sample
+
+
+@dataclass(frozen=True)
+class Map(ABC):
+    place: str
+    meaning: Meaning
+
+    @abstractmethod
+    def stored(self, block: Block) -> Sample:
+        """Return the stored number at each cell's centre."""
+
+    def unchecked(self, block: Block) -> Sample:
+        """Return the value at each cell's centre, with impossible values left in."""
+        return self.meaning.convert(self.stored(block))
+
+    def touches_zero(self, block: Block) -> Mask:
+        """Mark the cells whose value draws on a zero."""
+        touches: Mask = self.unchecked(block).values == 0
+        return touches
+
+    def sample(self, block: Block, ecosystem: Array | None = None) -> Sample:
+        stored = self.stored(block)
+        sample = self.meaning.check(self.meaning.convert(stored))
+        if (unknown := sample.status == Status.unknown).any():
+            for number, area in pd.Series(block.areas[unknown]).groupby(stored.values[unknown]).sum().items():
+                code = self.meaning.code(number)
+                sample.unknown[code if isinstance(code, str) else code_key(code)] += area
+        return sample
+
+    def maps(self, ecosystem: Array) -> Iterator[tuple["Map", Mask]]:
+        yield self, np.ones(ecosystem.size, dtype=bool)
+
+
+@dataclass(frozen=True)
+class RasterMap(Map):
+    raster: Raster
+    resampling: Resampling
+
+    def _pixels(self, window: Window) -> Sample:
+        with at(self.place):
+            return Sample.of(read_around(self.raster, window))
+
+    def _converted(self, window: Window) -> Sample:
+        if not (self.meaning.conversion and self.meaning.conversion.per_cell):
+            return self.meaning.convert(self._pixels(window))
+        rows, columns = corners(*window.indices())
+        areas = cell_areas(*self.raster.frame.lonlat(rows.astype(float), columns.astype(float)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.meaning.convert(self._pixels(window), areas.reshape(window.height, window.width) / M2_PER_HA)
+
+    def stored(self, block: Block) -> Sample:
+        return resample(self.raster.frame, self._pixels, block, "nearest")
+
+    def unchecked(self, block: Block) -> Sample:
+        return resample(self.raster.frame, self._converted, block, "nearest")
+
+    def touches_zero(self, block: Block) -> Mask:
+        def zeros(window: Window) -> Sample:
+            return Sample.of((self._converted(window).values == 0).astype(float))
+
+        touches: Mask = resample(self.raster.frame, zeros, block, self.resampling).values > 0
+        return touches
+
+    def sample(self, block: Block, ecosystem: Array | None = None) -> Sample:
+        if self.meaning.codes and self.resampling == "nearest":
+            return super().sample(block)
+        frame = self.raster.frame
+        sample = resample(frame, lambda window: self.meaning.check(self._converted(window)), block, self.resampling)
+        sample.values = sample.values.astype(np.float32).astype(np.float64)
+        return sample
+
+
+@dataclass(frozen=True)
+class VectorMap(Map):
+    """`numbers` holds each feature's stored number by its id."""
+
+    file: VectorFile
+    numbers: pd.Series
+
+    def stored(self, block: Block) -> Sample:
+        x, y = block.centres(self.file.crs)
+        west, south, east, north = self.file.bounds
+        sample = Sample.empty(block.size)
+        sample.status[~((x >= west) & (x <= east) & (y >= south) & (y <= north))] = Status.outside
+        if (bounds := bounds_around(x, y, self.file.crs)) is None:
+            return sample
+        with at(self.place):
+            ids, polygons = self.file.within(bounds)
+        owners, cells = cells_within(polygons, self.file.crs, block)
+        numbers = self.numbers.loc[ids].to_numpy()[owners]
+        cells, numbers = cells[np.isfinite(numbers)], numbers[np.isfinite(numbers)]
+        sample.values[cells], sample.status[cells] = numbers, Status.good
+        disagree = np.zeros(block.size, dtype=bool)
+        disagree[cells[sample.values[cells] != numbers]] = True
+        sample.mask(disagree, Status.overlap)
+        return sample

@@ -1,0 +1,145 @@
+"""The one declaration of the inputs: unit, possible range, usual range and default treatment of each."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from critload.names import METALS
+
+Resampling = Literal["nearest", "bilinear", "average"]
+FLUX = "g/ha/yr"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An input. All of its bounds are our own choice, in `unit`.
+
+    A cell outside `possible` is masked. A layer whose median is outside `credible` is refused, and one whose median is
+    outside `usual` gets a warning. `mistakes` are the usual slips: the setting that mends each, and its scale.
+    """
+
+    title: str
+    unit: str
+    possible: tuple[float, float]
+    credible: tuple[float, float] = (-math.inf, math.inf)
+    usual: tuple[float, float] = (-math.inf, math.inf)
+    mistakes: tuple[tuple[str, float], ...] = ()
+    resampling: Resampling = "nearest"
+    months: Literal["sum", "mean"] | None = None  # how twelve monthly layers make a year
+    zero_is_missing: bool = False  # in maps
+    aliases: tuple[str, ...] = ()  # other column names
+    metal: str = ""
+
+    @property
+    def is_class(self) -> bool:
+        return self.unit == "class"
+
+
+_PH = Quantity(
+    "pH",
+    "",
+    (2, 11),
+    mistakes=(('pH x 10. Add scale = 0.1, or product = "soilgrids"', 0.1), ("pH x 100. Add scale = 0.01", 0.01)),
+    zero_is_missing=True,
+)
+_SHARES = (
+    ('g/kg. Set unit = "g/kg"', 0.1),
+    ('dg/kg. Set unit = "dg/kg", or product = "soilgrids"', 0.01),
+    ('a fraction. Set unit = "fraction"', 100.0),
+)
+_CONTENT = Quantity("", "%", (0, 100), mistakes=_SHARES, zero_is_missing=True)
+_CLASS = Quantity("land cover", "class", (-math.inf, math.inf))
+
+QUANTITIES = {
+    "ph_solution": _PH,
+    "ph_h2o": replace(_PH, aliases=("ph_water", "ph_in_h2o")),
+    "ph_kcl": replace(_PH, aliases=("ph_nkcl", "ph_in_kcl")),
+    "ph_cacl2": replace(_PH, aliases=("ph_in_cacl2",)),
+    "organic_matter": replace(
+        _CONTENT, title="organic matter", credible=(0.2, 100), usual=(0.5, 25), aliases=("om", "som")
+    ),
+    "organic_carbon": replace(
+        _CONTENT, title="organic carbon", possible=(0, 65), credible=(0.1, 65), usual=(0.25, 12), aliases=("oc", "soc")
+    ),
+    "clay": replace(_CONTENT, title="clay", credible=(1, 100), usual=(1, 60)),
+    "doc": Quantity(
+        "dissolved organic carbon",
+        "mg/L",
+        (0, 5000),
+        credible=(0.2, 5000),
+        usual=(1, 200),
+        mistakes=(('µg/L. Set unit = "ug/L"', 1e-3), ('g/L. Set unit = "g/L"', 1e3)),
+        zero_is_missing=True,
+    ),
+    "calcium": Quantity(
+        "calcium", "mol/L", (0, 0.1), credible=(0, 0.05), mistakes=(('mmol/L. Set unit = "mmol/L"', 1e-3),)
+    ),
+    "suspended_matter": Quantity("suspended matter", "mg/L", (0, 1e4)),
+    "ecec": Quantity("eCEC", "cmol/kg", (0, 300), usual=(1, 60), mistakes=(('mmol/kg. Set unit = "mmol/kg"', 0.1),)),
+    "depth": Quantity("topsoil depth", "m", (0.001, 2), mistakes=(('cm. Set unit = "cm"', 0.01),)),
+    "land_cover": _CLASS,
+    "ecosystem": _CLASS,
+    "leaching": Quantity(
+        "leaching",
+        "m/yr",
+        (0, 10),
+        credible=(0.003, 5),
+        mistakes=(('mm/yr. Set unit = "mm/yr"', 1e-3), ('m/yr, not mm/yr. Set unit = "m/yr"', 1e3)),
+        resampling="bilinear",
+        months="sum",
+    ),
+    "precipitation": Quantity(
+        "precipitation",
+        "mm/yr",
+        (20, 12_000),
+        credible=(120, 4000),
+        mistakes=(
+            ('metres. Set unit = "m/yr"', 1e3),
+            ('mm a day. Set unit = "mm/day"', 365.25),
+            ('mm a month, or cm. Set unit = "mm/month" or "cm/yr"', 12.0),
+            ("mm x 10. Add scale = 0.1", 0.1),
+        ),
+        resampling="bilinear",
+        months="sum",
+        zero_is_missing=True,
+    ),
+    "temperature": Quantity(
+        "mean annual temperature",
+        "degC",
+        (-30, 32),
+        credible=(-20, 25),
+        mistakes=(("degC x 10. Add scale = 0.1", 0.1), ("degC x 100. Add scale = 0.01", 0.01)),
+        resampling="bilinear",
+        months="mean",
+    ),
+    "yield": Quantity("yield", "t/ha/yr", (0, 200), mistakes=(('kg/ha/yr. Set unit = "kg/ha/yr"', 1e-3),)),
+    "uptake_share": Quantity(
+        "the topsoil's share of uptake", "fraction", (0, 1), mistakes=(('%. Set unit = "%"', 0.01),)
+    ),
+    "base_cation_weathering": Quantity("base cation weathering", "mol/ha/yr/m", (0, 1e6)),
+    "base_cations_parent": Quantity("base cations in the parent material", "mol/kg", (1e-4, 50)),
+}
+
+_MOST_DEPOSITION = {"Cd": 10, "Pb": 300, "Hg": 3, "Cu": 500, "Zn": 2000}
+_PER_KM2 = (('g/km2/yr. Set unit = "g/km2/yr"', 0.01),)
+for _metal in METALS:
+    _most = _MOST_DEPOSITION[_metal]
+    for _name, _quantity in {
+        "deposition": Quantity(
+            "deposition",
+            FLUX,
+            (0, 1e6),
+            usual=(_most * 1e-4, _most),
+            mistakes=_PER_KM2,
+            resampling="average",
+            months="sum",
+        ),
+        "other_inputs": Quantity("other inputs", FLUX, (0, 1e6), resampling="average", months="sum"),
+        "uptake": Quantity("uptake", FLUX, (0, 1e5)),
+        "weathering": Quantity("weathering", FLUX, (0, 1e5)),
+        "content": Quantity("in the harvest", "mg/kg", (0, 1e4)),
+        "parent": Quantity("in the parent material", "mg/kg", (0, 1e5)),
+        "dissolved": Quantity("dissolved", "mg/m3", (0, 1e6)),
+        "crit_dissolved": Quantity("dissolved limit", "mg/m3", (0, 1e6)),
+    }.items():
+        QUANTITIES[f"{_metal}_{_name}"] = replace(_quantity, title=f"{_metal} {_quantity.title}", metal=_metal)

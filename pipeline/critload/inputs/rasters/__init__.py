@@ -1,0 +1,1 @@
+"""Gridded files of every kind, behind one small interface."""

@@ -1,0 +1,55 @@
+"""An input's values at some cells, with the reason for each that has none."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from critload.names import Array
+
+
+class Status(IntEnum):
+    """Where several apply to a cell, the highest is reported."""
+
+    good = 0
+    filled = 1
+    missing = 2
+    outside = 3
+    zero = 4
+    stray = 5
+    overlap = 6
+    unknown = 7
+
+
+REASONS = {
+    Status.filled: "filled",
+    Status.missing: "no data",
+    Status.outside: "outside the file",
+    Status.zero: "stored as 0",
+    Status.stray: "impossible value",
+    Status.overlap: "polygons overlap and disagree",
+    Status.unknown: "code not listed",
+}
+
+
+@dataclass
+class Sample:
+    """`unknown` gives the area in m² of each code that the legend or lookup table lacks."""
+
+    values: Array
+    status: NDArray[np.uint8]
+    unknown: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def empty(cls, size: int, status: Status = Status.missing) -> "Sample":
+        return cls(np.full(size, np.nan), np.full(size, status, dtype=np.uint8))
+
+    @classmethod
+    def of(cls, values: Array) -> "Sample":
+        return cls(values, np.where(np.isnan(values), Status.missing, Status.good).astype(np.uint8))
+
+    def mask(self, where: NDArray[np.bool_], status: Status) -> None:
+        self.values = np.where(where, np.nan, self.values)
+        self.status[where] = status

@@ -1,0 +1,134 @@
+"""The columns of a site table as inputs, with a reason for each row that is at fault."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+
+from critload.errors import Findings, InputError, at, listing
+from critload.inputs.building import constant_value
+from critload.inputs.codes import open_legend
+from critload.inputs.context import Context
+from critload.inputs.files import Files
+from critload.inputs.plausibility import check_values, impossible, possible_range
+from critload.inputs.quantities import QUANTITIES
+from critload.inputs.source import Source
+from critload.inputs.tables.table import Column, Table, readings
+from critload.inputs.text import fold
+from critload.names import Array
+
+# Keys of a map's entry that a column of the same quantity can use too.
+_SHARED_WITH_MAPS = ("legend",)
+
+
+@dataclass
+class SiteInputs:
+    """`values` are in standard units. `columns` says which header each came from, and `reasons` go by row."""
+
+    reasons: list[list[str]]
+    values: dict[str, Array] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+
+
+def column_names(sources: Mapping[str, Source]) -> list[str]:
+    """Return every header that means something."""
+    own = [name for name, quantity in QUANTITIES.items() for name in (name, *quantity.aliases)]
+    return [*own, "ph", *(name for source in sources.values() for name in source.names)]
+
+
+def site_inputs(table: Table, sources: Mapping[str, Source], files: Files, findings: Findings) -> SiteInputs:
+    """Read each quantity from its mapped column, else from a column of its name, else from a constant."""
+    sites = SiteInputs([[table.faults[line]] if line in table.faults else [] for line in table.cells.index])
+    mapped = {fold(name) for source in sources.values() if not source.path for name in source.names}
+    for name, quantity in QUANTITIES.items():
+        source = sources.get(name, Source())
+        if name == "land_cover" and not source.names and table.find(["ecosystem"]):
+            continue
+        if name == "ecosystem" and "land_cover" in sites.columns and not source.names:
+            continue
+        if source.path or source.sum or source.depths or source.by_ecosystem:
+            findings.warn(f"inputs.{name}: maps are not read for a table of sites. It needs a column or a value.")
+            source = Source(**{key: value for key, value in source.given.items() if key in _SHARED_WITH_MAPS})
+        with findings.collect():
+            with at(f"inputs.{name}" if name in sources else name):
+                if len(source.names) > 1:
+                    raise InputError("it names several columns. Name one.")
+                column = table.need(source.names[0]) if source.names else table.find([name, *quantity.aliases])
+            if column and not source.names and fold(column.header) in mapped:
+                column = None
+            if column and source.value is not None:
+                findings.warn(f'inputs.{name}: the column "{column.header}" is used in place of the value.')
+                source = Source(**{key: value for key, value in source.given.items() if key in _SHARED_WITH_MAPS})
+            place = f'{name} (column "{column.header}")' if column else f"inputs.{name}"
+            context = Context(name, source, files, lambda text, place=place: findings.warn(f"{place}: {text}"))  # type: ignore[misc]
+            with at(place):
+                if column:
+                    _read_column(table, column, context, sites)
+                elif source.value is not None:
+                    sites.values[name] = np.full(len(table.cells), constant_value(context))
+                elif set(source.given) - set(_SHARED_WITH_MAPS):
+                    raise InputError('the table has no such column. Name it with column = "...".')
+    _check_unused(table, sites, findings)
+    return sites
+
+
+def _read_column(table: Table, column: Column, context: Context, sites: SiteInputs) -> None:
+    name, quantity, source = context.name, context.quantity, context.source
+    if source.lookup or source.fill:
+        raise InputError("lookup and fill are for maps. Put the values into the table.")
+    context.accept_only("a column", {"column"})
+    if quantity.is_class:
+        legend, cells = open_legend(name, source, context.files, context.warn), table.values(column)
+        codes = {cell: legend(cell) for cell in set(cells)}
+        values = np.array([codes[cell] for cell in cells], dtype=float)
+        reasons = [f'"{cell}" is not in {legend.title}' if codes[cell] is None else "" for cell in cells]
+        if all(reasons):
+            raise InputError(f"none of {listing(codes)} is in {legend.title}. Set the right legend.")
+    else:
+        numbers, found = table.numbers(column)
+        if np.isnan(numbers).all() and any("not a number" in reason for reason in found):
+            raise InputError(f"it holds no number: {next(filter(None, found))}. Correct or rename the column.")
+        conversion = context.unit(column.unit)
+        if conversion and conversion.per_cell:
+            raise InputError('a mass needs an area. Give a flux, such as unit = "g/ha/yr".')
+        values = context.decoding()(numbers)
+        values = (conversion(values) if conversion else values).round(12)
+        check_values(values, quantity, source.allow, context.warn, is_map=False, has_unit=conversion is not None)
+        stray = impossible(values, quantity)
+        reasons = [
+            f"{value:.6g} is impossible, as {possible_range(quantity)}" if wrong else reason
+            for value, wrong, reason in zip(values, stray, found, strict=True)
+        ]
+        values[stray] = np.nan
+        if quantity.zero_is_missing and "zero" not in source.allow and (zeros := int(np.sum(values == 0))):
+            context.warn(f'{zeros} rows are exactly 0. Add nodata = 0 if that means not measured, or allow = "zero".')
+    values[table.cells.index.isin(table.faults)] = np.nan
+    for row, reason in zip(sites.reasons, reasons, strict=True):
+        if reason:
+            row.append(f"{name}: {reason}")
+    sites.values[name], sites.columns[name] = values, column.header
+
+
+def _check_unused(table: Table, sites: SiteInputs, findings: Findings) -> None:
+    known = {fold(name): name for name in QUANTITIES}
+    has_ph = any(name.startswith("ph_") for name in sites.values)
+    for header in table.headers:
+        if header in sites.columns.values():
+            continue
+        names = [name for name, _ in readings(header)]
+        if "ph" in names and not has_ph:
+            findings.problems.append(
+                f'the column "{header}" does not say how pH was measured. Rename it ph_h2o, ph_kcl, ph_cacl2 or '
+                f'ph_solution, or map it under [inputs], as in ph_h2o = {{ column = "{header}" }}.'
+            )
+            continue
+        near = [key for key in known if fold(header).startswith(f"{key}_")] or get_close_matches(
+            fold(header), known, 1, 0.85
+        )
+        if near and known[near[0]] not in sites.values:
+            name = known[near[0]]
+            findings.warn(
+                f'the column "{header}" is not used. If it is {name}, '
+                f'add {name} = {{ column = "{header}" }} under [inputs].'
+            )

@@ -1,0 +1,137 @@
+"""What the configuration says about one input."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from critload.inputs.quantities import Resampling
+
+
+class Section(BaseModel):
+    """A table of the configuration, in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("true and false are not values of this key")
+    return value
+
+
+def listed(value: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _number_as(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, int | float) else value)
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Names = Annotated[list[str], BeforeValidator(listed)]
+NumberOrName = Annotated[float | str, BeforeValidator(_no_boolean)]
+Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if isinstance(value, int) else value)]
+
+
+class TableOptions(Section):
+    """How to read a table, where the file itself does not show it."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: list[str] | None = None
+    below_limit: Literal["missing", "zero", "half", "limit"] = "missing"
+
+
+class Lookup(TableOptions):
+    """A table that gives a value in `column` for each code in `key`."""
+
+    path: str
+    key: str | None = None
+    column: str | None = None
+
+
+class Polygons(Section):
+    """Features of a vector file."""
+
+    path: str
+    layer: str | None = None
+    where: str | None = None
+    crs: Crs | None = None
+    encoding: str | None = None
+
+
+class RegionFile(Polygons):
+    id: str
+
+
+class Fill(Section):
+    """What to put in holes: the nearest value within a distance, then a value in the quantity's standard unit."""
+
+    nearest_km: Annotated[Number, Field(gt=0)] | None = None
+    value: NumberOrName | None = None
+
+
+class Source(TableOptions):
+    """A constant, a file, a column of the site table, or several of them combined."""
+
+    path: str | None = None
+    value: NumberOrName | None = None
+    variable: Names | None = None
+    column: Names | None = None
+    band: Annotated[int, Field(ge=1)] | None = None
+    layer: str | None = None
+    where: str | None = None
+    select: dict[str, NumberOrName] | None = None
+    year: int | None = None
+    months: Literal["sum", "mean"] | None = None
+    crs: Crs | None = None
+    grid: str | None = None
+
+    product: str | None = None
+    species: str | None = None
+    unit: str | None = None
+    scale: Annotated[Number, Field(gt=0)] | Annotated[Number, Field(lt=0)] | None = None
+    offset: Number | None = None
+    nodata: Annotated[list[Annotated[float, Field(allow_inf_nan=True)]], BeforeValidator(listed)] = []
+    legend: str | Lookup | None = None
+    lookup: Lookup | None = None
+
+    resampling: Resampling | None = None
+    fill: Annotated[Fill, _number_as("value")] | None = None
+    allow: Annotated[list[Literal["partial", "zero", "unusual"]], BeforeValidator(listed)] = []
+
+    sum: Annotated[list["Input"], Field(min_length=1)] | None = None
+    depths: Annotated[list["Input"], Field(min_length=1)] | None = None
+    top_cm: Annotated[Number, Field(ge=0)] | None = None
+    bottom_cm: Annotated[Number, Field(gt=0)] | None = None
+    by_ecosystem: dict[str, "Input"] | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        for one, other in (("path", "value"), ("variable", "column"), ("sum", "depths")):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise ValueError(f"it has both {one} and {other}. Keep one")
+        return self
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that the user set."""
+        return {key: value for key in self.model_fields_set if (value := getattr(self, key)) is not None}
+
+    @property
+    def names(self) -> list[str]:
+        """The variables or columns to read. Several are added up."""
+        return self.variable or self.column or []
+
+    def part(self, part: "Source") -> "Source":
+        """Return a part of this input, with the keys that it leaves unsaid taken from the whole."""
+        if part.value is not None:
+            return Source(**{"unit": self.unit, **part.given})
+        own = {"sum", "depths", "by_ecosystem", "value", *(("variable", "column") if part.names else ())}
+        return Source(**{key: value for key, value in self.given.items() if key not in own} | part.given)
+
+
+Input = Annotated[Source, _number_as("value")]
+Source.model_rebuild()

@@ -1,0 +1,136 @@
+"""Units as people type them, turned into one factor and offset."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any, Literal
+
+import pint
+
+from critload.errors import InputError
+from critload.inputs.quantities import FLUX, Quantity
+from critload.names import METALS, Array
+
+CALCIUM_MOLAR_MASS = 40.078
+_SPELLINGS = {
+    "year": ("a", "y", "yr", "yrs", "year", "years", "an", "annum", "jahr"),
+    "month": ("mo", "mon", "month", "months"),
+    "day": ("d", "day", "days"),
+    "liter": ("l", "litre", "liter"),
+    "hectare": ("ha",),
+    "kilometer": ("km",),
+    "kilogram": ("kg",),
+    "millimeter": ("mm",),
+    "percent": ("%", "perc", "pct", "percent"),
+    "permille": ("‰", "permil"),
+    "dimensionless": ("fraction", "1", "-"),
+    "mol": ("molc", "eq"),
+    "mmol": ("mmolc", "meq"),
+    "cmol": ("cmolc",),
+    "kmol": ("kmolc", "keq"),
+}
+_WORDS = {spelling: word for word, spellings in _SPELLINGS.items() for spelling in spellings}
+# Words that say what is measured, not in what.
+_REMARKS = {"cell", "gridcell", "grid", "weight", "wt", "by", "of", "mass", "dw", "soil", "carbon", "c", "ca"}
+_REMARKS |= {metal.lower() for metal in METALS}
+_ELEMENT = re.compile(rf"(?<=g)({'|'.join(METALS)}|C)\b")
+_TOKEN = re.compile(r"\s*(?:(/)|(\d+(?:\.\d+)?(?:e[-+]?\d+)?)|([^\W\d_]+|[%‰-])(?:\^?([-+]?\d))?|[*.·⋅×_])")
+_SCALES = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """To a quantity's standard unit. A mass `per_cell` is still to be divided by the cell's area in hectares.
+
+    `period` says what the time in the unit is. A "total" has none, and is taken as that of a year.
+    """
+
+    factor: float = 1.0
+    offset: float = 0.0
+    per_cell: bool = False
+    period: Literal["total", "month", "year", "rate"] = "rate"
+
+    def __call__(self, values: Array) -> Array:
+        return values * self.factor + self.offset
+
+
+@cache
+def _registry() -> Any:
+    return pint.UnitRegistry()
+
+
+def _parse(text: str) -> tuple[Any, set[str]]:
+    """Return a unit and its words. All that follows a slash divides, so g/ha yr is g/(ha yr)."""
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("μ", "u").replace("**", "^")
+    plain = re.sub(r"\((c|\+)\)|w/w", "", _ELEMENT.sub("", plain))
+    plain = re.sub(r"[()\[\]{}]", "", re.sub(r"\bper\b", "/", plain)).strip()
+    unit, words, sign, position = _registry().Quantity(1.0), set(), 1, 0
+    while position < len(plain):
+        token = _TOKEN.match(plain, position)
+        if not token:
+            raise ValueError(text)
+        position = token.end()
+        slash, number, word, power = token.groups()
+        if slash:
+            sign = -1
+        elif number:
+            unit = unit * float(number) ** sign
+        elif word and word.lower() not in _REMARKS:
+            word = _WORDS.get(word.lower(), word)
+            words.add(word)
+            exponent = int(power or 1)
+            unit = unit * _registry().Quantity(1.0, word) ** (sign * exponent if exponent > 0 else exponent)
+    if not words and "1" not in plain:
+        raise ValueError(text)
+    return unit, words
+
+
+def _temperature(text: str) -> Conversion:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    name = re.sub(r"deg(rees?)?|[°_\s()\[\]]", "", plain)
+    if name not in {"c", "celsius", "celcius", "k", "kelvin", "f", "fahrenheit"}:
+        raise InputError(f'"{text}" is not a unit of temperature. Set unit = "degC" or "K", and any factor as scale.')
+    return Conversion(*_SCALES[name[0]])
+
+
+@lru_cache(maxsize=256)
+def conversion(text: str, quantity: Quantity) -> Conversion:
+    """Return the conversion from the unit `text`, or refuse a unit that measures something else."""
+    if quantity.unit == "degC":
+        return _temperature(text)
+    if not quantity.unit:
+        if re.fullmatch(r"(?i)\s*(ph( ?units?)?|[1-]?|unitless|-log\(h\+\))\s*", text):
+            return Conversion()
+        if factor := re.fullmatch(r"(?i)\s*ph ?[x*×] ?(100?)\s*", text):
+            return Conversion(1 / int(factor[1]))
+        raise InputError(f'pH has no unit, but "{text}" is given. Set unit = "pH", and any factor as scale.')
+    try:
+        unit, words = _parse(text)
+    except (ValueError, ArithmeticError, pint.PintError):
+        raise InputError(f'the unit "{text}" is not understood. Set it like unit = "{quantity.unit}".') from None
+
+    measure = _registry().Quantity
+    target = _parse(quantity.unit)[0]
+    readings = [(unit, False)]
+    if quantity.unit == FLUX:
+        readings.append((unit / measure(1, "hectare"), True))
+    elif quantity.unit in ("m/yr", "mm/yr"):
+        readings.append((unit / measure(1000, "kg/m**3"), False))
+    elif quantity.unit == "mol/L":
+        readings.append((unit / measure(CALCIUM_MOLAR_MASS, "g/mol"), False))
+    elif quantity.unit == "mol/ha/yr/m":
+        readings.append((unit / measure(1, "m"), False))
+    for reading, per_cell in readings:
+        if reading.dimensionality == target.dimensionality:
+            period: Any = next((word for word in ("month", "year") if word in words), "rate")
+            return Conversion(float((reading / target).to("").magnitude), per_cell=per_cell, period=period)
+        if (yearly := reading / measure(1, "year")).dimensionality == target.dimensionality:
+            return Conversion(float((yearly / target).to("").magnitude), per_cell=per_cell, period="total")
+
+    if quantity.unit == FLUX and (unit.dimensionless or unit.check("[mass]/[length]**3")):
+        raise InputError(
+            f'"{text}" is a concentration, but {quantity.title} is a flux. '
+            'Use a field of mass per area and time, such as unit = "g/km2/yr".'
+        )
+    raise InputError(f'"{text}" does not measure {quantity.title}. Set a unit that converts to "{quantity.unit}".')

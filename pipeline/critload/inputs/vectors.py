@@ -1,0 +1,138 @@
+"""Polygons from GeoPackage, shapefile, GeoJSON and whatever else OGR reads."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pyogrio.errors
+import pyogrio.raw
+import shapely
+
+from critload.errors import InputError, listing, suggest
+from critload.grids.geodesy import Bounds
+from critload.grids.shapes import Geometries
+from critload.inputs.crs import settle_crs
+from critload.inputs.files import Files
+from critload.inputs.source import Polygons
+from critload.inputs.text import fold
+from critload.names import Index, Mask, Warn
+
+FEATURES_AT_ONCE = 20_000
+
+
+@contextmanager
+def _reading(where: str | None = None) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Faulty rings are counted later.
+            yield
+    except UnicodeError:
+        raise InputError('its text is not in the encoding it claims. Set encoding = "cp1250" or the like.') from None
+    except InputError:
+        raise
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError, LookupError) as error:
+        remedy = f'Check where = "{where}": text goes in single quotes' if where else "Check that it is whole"
+        raise InputError(f"it cannot be read as a vector file: {str(error).rstrip('.')}. {remedy}.") from None
+
+
+def polygon_layers(path: str) -> list[str]:
+    with _reading():
+        return [name for name, kind in pyogrio.list_layers(path) if kind and not ("Point" in kind or "Line" in kind)]
+
+
+def _mend(wkb: Any) -> tuple[Geometries, Mask]:
+    """Return valid polygons, None for each feature that has no area, and which were repaired."""
+    shapes = shapely.force_2d(shapely.from_wkb(wkb, on_invalid="fix"))
+    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    for mixed in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        shapes[mixed] = shapely.union_all([part for part in shapely.get_parts(shapes[mixed]) if part.area > 0])
+    shapes[~(shapely.area(shapes) > 0)] = None
+    return shapes, broken & ~shapely.is_missing(shapes)
+
+
+@dataclass(frozen=True)
+class VectorFile:
+    """The features of one layer that pass the user's filter. The filter goes to OGR as it is: we build no SQL."""
+
+    path: str
+    layer: str
+    where: str | None
+    encoding: str | None
+    crs: str
+    bounds: Bounds
+    fields: tuple[str, ...]
+
+    @classmethod
+    def open(cls, polygons: Polygons, files: Files, warn: Warn) -> "VectorFile":
+        path = files.find_one(polygons.path)
+        layers = polygon_layers(path)
+        if not layers:
+            raise InputError("the file holds no polygons. Points go to `critload sites`.")
+        if polygons.layer and polygons.layer not in layers:
+            raise InputError(f'there is no polygon layer "{polygons.layer}". {suggest(polygons.layer, layers)}')
+        if not polygons.layer and len(layers) > 1:
+            raise InputError(f'the file holds the layers {listing(layers)}. Choose with layer = "{layers[0]}".')
+        layer = polygons.layer or layers[0]
+        with _reading():
+            info = pyogrio.read_info(path, layer=layer, encoding=polygons.encoding, force_total_bounds=True)
+        if info["total_bounds"] is None or not np.isfinite(info["total_bounds"]).all():
+            raise InputError("the layer is empty. Check that it is the right file.")
+        crs = settle_crs(polygons.crs, info["crs"], info["total_bounds"], warn)
+        return cls(path, layer, polygons.where, polygons.encoding, crs, info["total_bounds"], tuple(info["fields"]))
+
+    def field(self, name: str) -> str:
+        found = [field for field in self.fields if field == name] or [
+            field for field in self.fields if fold(field) == fold(name)
+        ]
+        if len(found) != 1:
+            hint = suggest(name, self.fields) if self.fields else "It has no attributes: is its .dbf file missing?"
+            raise InputError(f'there is no column "{name}". {hint}')
+        return found[0]
+
+    def _read(self, columns: list[str], **options: Any) -> tuple[Index, Any, dict[str, Any]]:
+        # Some drivers can filter only on columns that are read.
+        with _reading(self.where):
+            meta, ids, wkb, fields = pyogrio.raw.read(
+                self.path,
+                layer=self.layer,
+                where=self.where,
+                encoding=self.encoding,
+                columns=None if self.where else columns,
+                return_fids=True,
+                **options,
+            )
+        return ids, wkb, dict(zip(meta["fields"], fields, strict=True))
+
+    def attribute(self, name: str) -> pd.Series:
+        """Return a column by feature id."""
+        ids, _, fields = self._read([name], read_geometry=False)
+        return pd.Series(fields[name], index=ids)
+
+    def within(self, bounds: Bounds) -> tuple[Index, Geometries]:
+        """Return the ids and the polygons of the features that may reach into `bounds`."""
+        ids, wkb, _ = self._read([], bbox=bounds)
+        shapes = _mend(wkb)[0]
+        return ids[~shapely.is_missing(shapes)], shapes[~shapely.is_missing(shapes)]
+
+    def batches(self, warn: Warn) -> Iterator[tuple[Index, Geometries]]:
+        """Go through all features, and report at the end how many were repaired and skipped."""
+        seen = repaired = skipped = 0
+        while True:
+            ids, wkb, _ = self._read([], skip_features=seen, max_features=FEATURES_AT_ONCE)
+            shapes, mended = _mend(wkb)
+            usable = ~shapely.is_missing(shapes)
+            seen, repaired, skipped = seen + ids.size, repaired + mended.sum(), skipped + (~usable).sum()
+            yield ids[usable], shapes[usable]
+            if ids.size < FEATURES_AT_ONCE:
+                break
+        if seen == skipped:
+            raise InputError(
+                f'no polygon passes where = "{self.where}". Check it.' if self.where else "it has no polygon."
+            )
+        if repaired or skipped:
+            warn(f"of {seen} features, {repaired} invalid were repaired and {skipped} empty were skipped.")

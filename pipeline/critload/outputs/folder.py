@@ -1,0 +1,179 @@
+"""A result folder that is replaced whole or not at all, and in which the user's own files are safe.
+
+New files are written to a hidden folder inside it and then moved into place. The moves are listed in a journal first,
+so that they can be undone after an error at once, and after a crash by the next run. The record, which lists our
+files, leaves first and arrives last: a folder that has one is complete.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from critload.errors import InputError, OutputError, listing
+from critload.names import Warn
+
+RECORD = "run.json"
+WORK = ".critload-work"
+LOCK = ".critload-lock"
+KEPT = "kept"
+# GIS programs leave these beside a file, and would apply them to its successor.
+_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def manifest(folder: Path) -> dict[str, str]:
+    """Return the checksum of each file below a folder of new results."""
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): checksum(path) for path in files}
+
+
+def _inside(folder: Path, name: str) -> bool:
+    return (folder / name).parent.resolve().is_relative_to(folder.resolve()) and ".." not in Path(name).parts
+
+
+def _ours(folder: Path) -> dict[str, str]:
+    """Return the files that an earlier run left, with their checksums, the record first."""
+    record = folder / RECORD
+    if not record.exists():
+        return {}
+    try:
+        content = json.loads(record.read_bytes())
+        listed = dict(content["files"]) if content["program"] == "critload" else None
+    except (OSError, ValueError, KeyError, TypeError):
+        listed = None
+    if listed is None:
+        raise InputError(f"{record} is not the record of a critload run. Move it away, or choose another folder.")
+    files = {name: digest for name, digest in listed.items() if _inside(folder, name) and (folder / name).is_file()}
+    return {RECORD: checksum(record)} | files
+
+
+def _undo(folder: Path) -> None:
+    """Take back the moves of a commit that did not finish, and remove the work folder."""
+    journal = folder / WORK / "journal.json"
+    if journal.exists():
+        for source, target in reversed(json.loads(journal.read_bytes())):
+            is_ours = _inside(folder, source) and _inside(folder, target)
+            if is_ours and (folder / target).exists() and not (folder / source).exists():
+                (folder / source).parent.mkdir(parents=True, exist_ok=True)
+                (folder / target).rename(folder / source)
+                _prune(folder, target)
+        journal.unlink()
+    shutil.rmtree(folder / WORK, ignore_errors=True)
+
+
+def _prune(folder: Path, name: str) -> None:
+    with suppress(OSError):
+        for parent in Path(name).parents[:-1]:
+            (folder / parent).rmdir()
+
+
+def _commit(folder: Path, warn: Warn) -> None:
+    old, staged = _ours(folder), folder / WORK / "new"
+    new = sorted(
+        (path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file()), key=RECORD.__eq__
+    )
+    sidecars = [name + ending for name in old for ending in _SIDECARS if name + ending not in old]
+    kept = [name for name, digest in old.items() if checksum(folder / name) != digest]
+    kept += [name for name in sidecars if (folder / name).exists()]
+    in_the_way = [name for name in new if os.path.lexists(folder / name) and name not in old and name not in kept]
+    if in_the_way:
+        raise InputError(
+            f"{folder} holds {listing(in_the_way)}, which critload did not write and will not replace. "
+            "Move that away, or choose another folder."
+        )
+    shelf = f"{KEPT}/{datetime.now():%Y-%m-%d_%H-%M-%S.%f}"
+    moves = [(name, f"{shelf if name in kept else f'{WORK}/old'}/{name}") for name in dict.fromkeys([*old, *kept])]
+    moves += [(f"{WORK}/new/{name}", name) for name in new]
+
+    journal = folder / WORK / "journal.json"
+    journal.with_suffix(".new").write_text(json.dumps(moves), encoding="utf-8")
+    for path in (journal.with_suffix(".new"), *(staged / name for name in new)):
+        _flush(path)
+    journal.with_suffix(".new").rename(journal)
+    for source, target in moves:
+        (folder / target).parent.mkdir(parents=True, exist_ok=True)
+        (folder / source).rename(folder / target)
+    journal.unlink()
+    for name in old:
+        _prune(folder, name)
+    if kept:
+        warn(f"{listing(kept, 5)} changed since the last run. That state is kept in {folder / shelf}.")
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def check_inputs_are_safe(folder: Path, inputs: Collection[Path]) -> None:
+    """Refuse a folder in which a run would replace one of its own inputs, or a file that is not a record of ours."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder. Choose another.")
+    if clash := [name for name in _ours(folder) if (folder / name).resolve() in inputs]:
+        raise InputError(
+            f"the run would replace its own input {folder / clash[0]}. Copy that elsewhere, or choose another folder."
+        )
+
+
+@contextmanager
+def replacing_results(folder: Path, inputs: Collection[Path], warn: Warn) -> Iterator[Path]:
+    """Yield an empty folder to write into. If all goes well, its files then replace our earlier ones in `folder`."""
+    is_new, lock = not folder.exists(), FileLock(folder / LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"another run is writing to {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written to: {error}. Choose another folder.") from None
+    try:
+        _undo(folder)
+        check_inputs_are_safe(folder, inputs)
+        (folder / WORK / "new").mkdir(parents=True)
+        yield folder / WORK / "new"
+        _commit(folder, warn)
+    except OSError as error:
+        raise OutputError(
+            f"The results could not be written to {folder}: {error}. Earlier results are unchanged."
+        ) from error
+    finally:
+        _undo(folder)
+        lock.release()
+        if is_new and [path.name for path in folder.iterdir()] in ([], [LOCK]):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def replacing_file(path: Path) -> Iterator[Path]:
+    """Yield a path to write to. If all goes well, that file then takes the place of `path`."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=WORK, dir=path.parent) as work:
+            yield Path(work) / path.name
+            _flush(Path(work) / path.name)
+            (Path(work) / path.name).replace(path)
+    except OSError as error:
+        raise OutputError(f"{path} could not be written: {error}. Any earlier file is unchanged.") from error
+
+
+@contextmanager
+def library_writing(path: Path) -> Iterator[None]:
+    """Report as an OSError whatever a format's library raises while it writes, as on a full disk."""
+    try:
+        yield
+    except Exception as error:
+        raise OSError(f"writing {path.name} failed ({error.__cause__ or error}); is the disk full?") from error

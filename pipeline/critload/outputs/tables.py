@@ -1,0 +1,92 @@
+"""Tables as CSV, spreadsheet or GeoPackage layer. Users' text stays text in each."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import pandas as pd
+import pyogrio
+import pyogrio.errors
+
+from critload.errors import InputError
+from critload.outputs.folder import library_writing
+
+MOST_SPREADSHEET_ROWS = 1_048_575
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
+_SIGNED_NUMBER = re.compile(r"\s*([-+][\d.,]*([eE][-+]?\d+)?|--)\s*")
+
+
+def _as_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(cell, str) and _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write UTF-8 with commas and decimal points. Missing is an empty cell."""
+    safe = table.set_axis(range(table.shape[1]), axis=1)
+    for column in safe.select_dtypes(exclude="number"):
+        safe[column] = pd.Series([_as_text(cell) for cell in safe[column]], index=safe.index, dtype=object)
+    header = [_as_text(name) for name in table.columns]
+    # With this line ending, a carriage return inside a cell is quoted too.
+    safe.to_csv(path, index=False, header=header, float_format="%.9g", lineterminator="\r\n")
+
+
+def write_spreadsheet(path: Path, table: pd.DataFrame, sheet_name: str) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(table) > MOST_SPREADSHEET_ROWS:
+        raise InputError(f"a sheet cannot hold {len(table):,} rows. Write .csv or .gpkg.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet(sheet_name)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"
+        return text
+
+    with library_writing(path):
+        for row in (table.columns, *table.itertuples(index=False)):
+            sheet.append([cell(value) for value in row])
+        book.save(path)
+
+
+def write_layer(path: Path, name: str, table: pd.DataFrame, geometry: Any, crs: str, note: str = "") -> None:
+    """Add a layer to a GeoPackage. Where names differ only in letter case, the last column keeps its own."""
+    taken: dict[str, str] = {}
+    for column in reversed([*map(str, table.columns), "fid", "geom", "geometry"]):
+        while column.lower() in taken:
+            column += "_input"
+        taken[column.lower()] = column
+    renamed = table.set_axis(list(taken.values())[:2:-1], axis=1).reset_index(drop=True)
+    with library_writing(path):
+        pyogrio.write_dataframe(
+            geopandas.GeoDataFrame(renamed, geometry=geometry, crs=crs),
+            path,
+            layer=name,
+            driver="GPKG",
+            dataset_options={"VERSION": "1.2"},  # Older GIS programs warn of newer versions.
+            layer_options={"DESCRIPTION": note} if note else None,
+        )
+        if pyogrio.read_info(path, layer=name, force_feature_count=True)["features"] != len(table):
+            raise OSError("it does not hold what was written")
+
+
+def other_content(path: Path, name: str) -> list[str]:
+    """Return the layers or sheets, besides `name`, that replacing a file would destroy."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if path.suffix.lower() == ".gpkg" and path.is_file():
+            return [layer for layer, _ in pyogrio.list_layers(path) if layer != name]
+        if path.suffix.lower() == ".xlsx" and path.is_file():
+            with CalamineWorkbook.from_path(path) as book:
+                return [sheet for sheet in book.sheet_names if sheet != name]
+    except (pyogrio.errors.DataSourceError, CalamineError):
+        return ["something that cannot be read"]
+    return []

@@ -1,0 +1,1 @@
+"""The configuration, the order of stages, chunks and the run record."""

@@ -1,0 +1,115 @@
+"""run.json: what was run, on what, and what became of the area."""
+
+import json
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from critload.errors import Findings, listing
+from critload.grids.emep import EMEP_GRIDS
+from critload.grids.statistics import M2_PER_KM2
+from critload.grids.zones import ALL_ECOSYSTEMS
+from critload.inputs.files import Files, public
+from critload.inputs.sample import REASONS, Status
+from critload.model.constants import Constants
+from critload.outputs.folder import RECORD, manifest
+from critload.run.config import Loaded
+from critload.run.mapping import Mapped
+from critload.run.plan import REGIONS, SUMMARY, Plan
+from critload.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def areas(mapped: Mapped) -> dict[str, Any]:
+    """Return the ledger as nested tables of km². `mapped` and all that is `dropped` add up to `total`."""
+    nested: dict[str, Any] = {
+        "total": 0.0,
+        "mapped": 0.0,
+        "dropped": {},
+        "flagged": {},
+        "inputs": {},
+        "unknown_codes": {},
+    }
+    for keys, area in sorted(mapped.ledger.items()):
+        if keys[0] != "cells":
+            table = nested
+            for key in keys[:-1]:
+                table = table.setdefault(key, {})
+            table[keys[-1]] = area / M2_PER_KM2
+    ecosystems = mapped.statistics[SUMMARY]["ecosystem_area_km2"].get(ALL_ECOSYSTEMS, 0.0)
+    nested["outside_grid"] = {
+        name: outside
+        for name, table in mapped.statistics.items()
+        if name in EMEP_GRIDS and (outside := round(ecosystems - table["ecosystem_area_km2"].sum(), 6)) > 0
+    }
+    return nested
+
+
+def warn_of_losses(mapped: Mapped, plan: Plan, findings: Findings) -> None:
+    """Report what only the full grid shows: each masked cell and unknown code."""
+    found = areas(mapped)
+    for name, entry in plan.entries.items():
+        place = f"{entry.key} ({public(entry.source.path)})" if entry.source.path else entry.key
+        for reason in (REASONS[status] for status in (Status.zero, Status.stray, Status.overlap)):
+            if cells := mapped.ledger["cells", name, reason]:
+                findings.warn(
+                    f"{place}: {cells:,} cells ({found['inputs'][name][reason]:,.6g} km²) are masked: {reason}."
+                )
+        if codes := found["unknown_codes"].get(name):
+            named = listing(
+                f"{code} ({area:,.6g} km²)" for code, area in sorted(codes.items(), key=lambda item: -item[1])
+            )
+            findings.warn(f"{place}: its legend or lookup table lacks the codes {named}.")
+    for name, area in found["outside_grid"].items():
+        findings.warn(f"run.grids: {area:,.6g} km² of ecosystems lie outside {name}, and are in the summary only.")
+    if area := found["flagged"].get("not_converged"):
+        findings.warn(f"The speciation did not converge on {area:,.6g} km², which have no ecotoxicity load.")
+    if REGIONS in mapped.statistics and not len(mapped.statistics[REGIONS]):
+        findings.warn("run.regions: none of them holds an ecosystem cell, so none is written. Check their CRS.")
+
+
+def _resolved(value: Any, base: Path, key: str = "") -> Any:
+    """Make paths absolute, and take passwords and queries out of URLs."""
+    if isinstance(value, dict):
+        return {name: _resolved(item, base, name) for name, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_resolved(item, base) for item in value]
+    if isinstance(value, str) and (key in ("path", "out") or (key == "legend" and "." in value)):
+        return public(value) if "://" in value else str(base / Path(value).expanduser())
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def describe_run(loaded: Loaded, files: Files, constants: Constants) -> dict[str, Any]:
+    """Return the part of the record that all folders of a run share."""
+    config = loaded.config
+    settings = config.model_dump(by_alias=True) | config.model_dump(include={"inputs", "scenarios"}, exclude_unset=True)
+    return {
+        "format_version": FORMAT_VERSION,
+        "program": "critload",
+        "version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "note": config.run.note,
+        "config": _resolved(settings, loaded.base),
+        "inputs": files.checksums(),
+        "constants": {
+            name: {"value": entry.value, "unit": entry.unit, "status": entry.status, "source": entry.source}
+            for name, entry in constants.entries.items()
+        },
+    }
+
+
+def write_record(
+    folder: Path, run: dict[str, Any], countries: list[str], mapped: Mapped, findings: Findings
+) -> dict[str, Any]:
+    record = run | {
+        "countries": countries,
+        "area_km2": areas(mapped),
+        "warnings": findings.warnings,
+        "files": manifest(folder),
+    }
+    (folder / RECORD).write_text(
+        json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8"
+    )
+    return record

@@ -1,0 +1,122 @@
+"""The main job, stage by stage, and the check that stops before the work."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from critload.errors import Findings, InputError, at
+from critload.inputs.files import Files
+from critload.run.config import ConfigLike, Loaded, load
+from critload.run.extent import Extent, find_extents
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from critload.inputs.survey import Overview
+    from critload.run.plan import Plan
+
+log = logging.getLogger("critload")
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """`summary` is the content of summary.csv in the folder `out`, and `record` that of run.json."""
+
+    out: Path
+    summary: "pd.DataFrame"
+    record: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    problems: list[str]
+    warnings: list[str]
+    inputs: "list[Overview]"
+
+
+@contextmanager
+def input_files(loaded: Loaded) -> Iterator[Files]:
+    with tempfile.TemporaryDirectory(prefix="critload-") as scratch:
+        files = Files(loaded.base, Path(scratch))
+        files.note([loaded.path] if loaded.path else [])
+        yield files
+
+
+@contextmanager
+def logged(findings: Findings) -> Iterator[None]:
+    """Log the warnings that come up inside, also if it ends in an error."""
+    earlier = len(findings.warnings)
+    try:
+        yield
+    finally:
+        for text in findings.warnings[earlier:]:
+            log.warning(text)
+
+
+def _extents(loaded: Loaded, files: Files, findings: Findings) -> list[Extent]:
+    if not loaded.faulty & {"run", "run.country", "run.boundary", "run.crs", "run.resolution"}:
+        with findings.collect():
+            return find_extents(loaded.config.run, files, findings)
+    return []
+
+
+def _plan(loaded: Loaded, files: Files, findings: Findings, extents: list[Extent]) -> "tuple[Plan, Path]":
+    from critload.outputs.folder import check_inputs_are_safe
+    from critload.run.plan import make_plan
+
+    plan = make_plan(loaded, files, findings, extents)
+    out = Path(os.path.normpath(loaded.base / Path(loaded.config.run.out).expanduser()))
+    with findings.collect(), at("run.out"):
+        check_inputs_are_safe(out, files.local)
+    return plan, out
+
+
+def check(config: ConfigLike) -> CheckResult:
+    findings = Findings()
+    loaded = load(config, findings)
+    with input_files(loaded) as files:
+        plan, _ = _plan(loaded, files, findings, _extents(loaded, files, findings))
+    return CheckResult(findings.problems, findings.warnings, plan.overviews)
+
+
+def run(
+    config: ConfigLike,
+    country: str | Sequence[str] | None,
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> RunResult:
+    findings = Findings()
+    with logged(findings):
+        loaded = load(config, findings)
+    changes: dict[str, Any] = {"out": str(Path(out).expanduser().absolute())} if out is not None else {}
+    if country:
+        changes |= {"country": [country] if isinstance(country, str) else list(country), "boundary": None}
+    loaded = replace(
+        loaded, config=loaded.config.model_copy(update={"run": loaded.config.run.model_copy(update=changes)})
+    )
+
+    with input_files(loaded) as files:
+        with logged(findings):
+            extents = _extents(loaded, files, findings)
+            if not extents:  # A grid that is too large is refused before anything heavy is loaded.
+                raise InputError(*findings.problems)
+            plan, folder = _plan(loaded, files, findings, extents)
+        findings.stop_on_problems()
+
+        from critload.outputs.folder import replacing_results
+        from critload.run.producing import produce
+        from critload.run.scheduling import scheduler_for
+
+        with (
+            logged(findings),
+            scheduler_for(workers, scheduler) as runner,
+            replacing_results(folder, files.local, findings.warn) as staged,
+        ):
+            summary, record = produce(staged, loaded, plan, files, runner, findings)
+    return RunResult(folder, summary, record)
