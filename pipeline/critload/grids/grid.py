@@ -34,6 +34,11 @@ class Window:
     height: int
     width: int
 
+    @property
+    def span(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The first row and the one after the last, and the same for columns."""
+        return (self.row, self.row + self.height), (self.column, self.column + self.width)
+
     def indices(self, step: int = 1) -> tuple[Index, Index]:
         """Return the row and column of each cell, or of one in every `step` by `step`."""
         rows = np.arange(self.row + min(step, self.height) // 2, self.row + self.height, step)

@@ -13,6 +13,7 @@ from critload.inputs.codes import ecosystem_code, open_legend
 from critload.inputs.context import Context
 from critload.inputs.files import Files, public
 from critload.inputs.layers import Constant, FilledByNearest, FilledByValue, Layer, Weighted
+from critload.inputs.maps import RasterMap
 from critload.inputs.opening import file_kind, open_stack, raster_map, vector_map
 from critload.inputs.plausibility import check_constant
 from critload.inputs.quantities import FLUX, QUANTITIES
@@ -74,7 +75,10 @@ class Builder:
                 f"{key}.fill", "ecosystem" if is_class else name, Source(value=source.fill.value)
             )
             with at(place):
-                return FilledByValue(layer, constant_value(context))
+                value = constant_value(context)
+            if isinstance(layer, RasterMap) and layer.resampling == "average":
+                layer = replace(layer, fill=value)  # Cells at the edge of a hole then get their true share.
+            return FilledByValue(layer, value)
         return layer
 
     def _context(self, key: str, name: str, source: Source) -> tuple[str, Context]:
@@ -124,7 +128,7 @@ class Builder:
         depths = sorted({(float(span[1]), float(span[2])) for span in spans if span})
         if len(depths) > 1 and all(spans):  # SoilGrids and others put the depth into the file's name.
             if len(depths) < len(paths):
-                raise InputError(f"{place}: several files match one depth. Narrow it, or list them in depths.")
+                raise InputError(f"{place}: several files match one depth. Narrow it, or use depths.")
             by_depth = sorted(zip(spans, paths, strict=True), key=lambda pair: float(pair[0][1] if pair[0] else 0))
             return self._by_depth(
                 key, [self._single(key, name, source.part(Source(path=path))) for _, path in by_depth], depths
@@ -154,8 +158,8 @@ class Builder:
         joined = all(upper[1] == lower[0] for upper, lower in pairwise(ordered))
         if not joined or ordered[0][0] != 0 or ordered[-1][1] < depths[deepest] - 1e-6:
             raise InputError(
-                f"{key}: the layers {listing(f'{top:g}-{bottom:g}' for top, bottom in ordered)} cm must run without gap "
-                f"or overlap from 0 to {depths[deepest]:g} cm, the depth of {ECOSYSTEMS[deepest]}. "
+                f"{key}: the layers {listing(f'{top:g}-{bottom:g}' for top, bottom in ordered)} cm must run without "
+                f"gap or overlap from 0 to {depths[deepest]:g} cm, the depth of {ECOSYSTEMS[deepest]}. "
                 f"Add the missing layer, or set ecosystems.{ECOSYSTEMS[deepest]}.depth."
             )
         shares = [

@@ -25,7 +25,7 @@ def code_key(code: object) -> str:
     text = tidy(str(code))
     if re.fullmatch(r"[-+]?\d+", text):
         return str(int(text))
-    if re.fullmatch(r"[-+]?\d+[.,]\d*(e[-+]\d{1,2})?", text):
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]\d{1,2})?", text):
         number = float(text.replace(",", "."))
         return str(round(number)) if abs(number - round(number)) < 1e-4 else f"{number:.7g}"
     return fold(text) or text

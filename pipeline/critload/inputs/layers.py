@@ -82,8 +82,7 @@ class FilledByValue(_Filled):
 
     def sample(self, block: Block, ecosystem: Array | None = None) -> Sample:
         sample = self.layer.sample(block, ecosystem)
-        holes = np.isnan(sample.values)
-        sample.values[holes], sample.status[holes] = self.value, Status.filled
+        sample.fill(self.value)
         return sample
 
 

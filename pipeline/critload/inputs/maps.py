@@ -95,8 +95,11 @@ class Map(ABC):
 
 @dataclass(frozen=True)
 class RasterMap(Map):
+    """`fill` goes into missing pixels before they are resampled."""
+
     raster: Raster
     resampling: Resampling
+    fill: float | None = None
 
     def _pixels(self, window: Window) -> Sample:
         with at(self.place):
@@ -109,6 +112,12 @@ class RasterMap(Map):
         areas = cell_areas(*self.raster.frame.lonlat(rows.astype(float), columns.astype(float)))
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.meaning.convert(self._pixels(window), areas.reshape(window.height, window.width) / M2_PER_HA)
+
+    def _checked(self, window: Window) -> Sample:
+        pixels = self.meaning.check(self._converted(window))
+        if self.fill is not None:
+            pixels.fill(self.fill)
+        return pixels
 
     def stored(self, block: Block) -> Sample:
         return resample(self.raster.frame, self._pixels, block, "nearest")
@@ -126,8 +135,7 @@ class RasterMap(Map):
     def sample(self, block: Block, ecosystem: Array | None = None) -> Sample:
         if self.meaning.codes and self.resampling == "nearest":
             return super().sample(block)
-        frame = self.raster.frame
-        sample = resample(frame, lambda window: self.meaning.check(self._converted(window)), block, self.resampling)
+        sample = resample(self.raster.frame, self._checked, block, self.resampling)
         sample.values = sample.values.astype(np.float32).astype(np.float64)
         return sample
 

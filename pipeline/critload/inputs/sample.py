@@ -50,6 +50,10 @@ class Sample:
     def of(cls, values: Array) -> "Sample":
         return cls(values, np.where(np.isnan(values), Status.missing, Status.good).astype(np.uint8))
 
+    def fill(self, value: float) -> None:
+        holes = np.isnan(self.values)
+        self.values[holes], self.status[holes] = value, Status.filled
+
     def mask(self, where: NDArray[np.bool_], status: Status) -> None:
         self.values = np.where(where, np.nan, self.values)
         self.status[where] = status

@@ -79,6 +79,15 @@ def _prune(folder: Path, name: str) -> None:
             (folder / parent).rmdir()
 
 
+def _check_way_is_clear(folder: Path, new: Collection[str], leaving: Collection[str]) -> None:
+    parents = {parent.as_posix() for name in new for parent in Path(name).parents if (folder / parent).is_file()}
+    if in_the_way := [name for name in (*new, *parents) if os.path.lexists(folder / name) and name not in leaving]:
+        raise InputError(
+            f"{folder} holds {listing(in_the_way)}, which critload did not write and will not replace. "
+            "Move that away, or choose another folder."
+        )
+
+
 def _commit(folder: Path, warn: Warn) -> None:
     old, staged = _ours(folder), folder / WORK / "new"
     new = sorted(
@@ -87,12 +96,7 @@ def _commit(folder: Path, warn: Warn) -> None:
     sidecars = [name + ending for name in old for ending in _SIDECARS if name + ending not in old]
     kept = [name for name, digest in old.items() if checksum(folder / name) != digest]
     kept += [name for name in sidecars if (folder / name).exists()]
-    in_the_way = [name for name in new if os.path.lexists(folder / name) and name not in old and name not in kept]
-    if in_the_way:
-        raise InputError(
-            f"{folder} holds {listing(in_the_way)}, which critload did not write and will not replace. "
-            "Move that away, or choose another folder."
-        )
+    _check_way_is_clear(folder, new, {*old, *kept})
     shelf = f"{KEPT}/{datetime.now():%Y-%m-%d_%H-%M-%S.%f}"
     moves = [(name, f"{shelf if name in kept else f'{WORK}/old'}/{name}") for name in dict.fromkeys([*old, *kept])]
     moves += [(f"{WORK}/new/{name}", name) for name in new]
@@ -121,7 +125,11 @@ def check_inputs_are_safe(folder: Path, inputs: Collection[Path]) -> None:
     """Refuse a folder in which a run would replace one of its own inputs, or a file that is not a record of ours."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder. Choose another.")
-    if clash := [name for name in _ours(folder) if (folder / name).resolve() in inputs]:
+    if (folder / WORK).exists():  # A run is under way or broke off. This is checked again under the lock.
+        return
+    ours = _ours(folder)
+    _check_way_is_clear(folder, ["summary.csv"], ours)  # Every run writes it, so this need not wait for the end.
+    if clash := [name for name in ours if (folder / name).resolve() in inputs]:
         raise InputError(
             f"the run would replace its own input {folder / clash[0]}. Copy that elsewhere, or choose another folder."
         )
@@ -150,9 +158,12 @@ def replacing_results(folder: Path, inputs: Collection[Path], warn: Warn) -> Ite
         ) from error
     finally:
         _undo(folder)
+        with suppress(OSError):  # filelock sees through a lock file that is removed while it is held.
+            (folder / LOCK).unlink()
         lock.release()
-        if is_new and [path.name for path in folder.iterdir()] in ([], [LOCK]):
-            shutil.rmtree(folder, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
 
 
 @contextmanager

@@ -18,10 +18,6 @@ from critload.outputs.legend import Legend
 CLASS_COLOURS = ("c8c8c8", "f0d878", "a0d060", "b080c0", "60b0d0", "205838", "50a030", "388060")
 
 
-def _span(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
-    return (window.row, window.row + window.height), (window.column, window.column + window.width)
-
-
 class GeoTiff:
     """Takes windows in any order into a draft, from which `finish` makes the file. Unwritten cells are missing."""
 
@@ -30,6 +26,7 @@ class GeoTiff:
         self._dtype = "uint8" if legend.classes else "uint16" if legend.bits else "float32"
         self._nodata = np.nan if self._dtype == "float32" else np.iinfo(self._dtype).max
         self._written: dict[Window, int] = {}
+        self._tile = 512 if max(grid.width, grid.height) > 256 else 128  # Small files are quicker with small tiles.
         self._draft_path = path.with_suffix(".draft")
         path.parent.mkdir(parents=True, exist_ok=True)
         with library_writing(path):
@@ -45,6 +42,8 @@ class GeoTiff:
                 crs=grid.crs,
                 transform=grid.transform,
                 tiled=True,
+                blockxsize=self._tile // 2,
+                blockysize=self._tile // 2,
                 sparse_ok=True,
                 compress="deflate",
                 zlevel=1,
@@ -68,7 +67,7 @@ class GeoTiff:
         stored: NDArray[Any] = np.where(np.isnan(values), self._nodata, values).astype(self._dtype)
         self._written[window] = zlib.crc32(stored.tobytes())
         with library_writing(self.path):
-            self._draft.write(stored, 1, window=_span(window))
+            self._draft.write(stored, 1, window=window.span)
 
     def close(self) -> None:
         self._draft.close()
@@ -77,11 +76,11 @@ class GeoTiff:
         with library_writing(self.path):
             self.close()
             options = {"compress": "deflate", "level": 3, "overview_resampling": "nearest", "bigtiff": "if_safer"}
-            rasterio.shutil.copy(self._draft_path, self.path, driver="COG", **options)
+            rasterio.shutil.copy(self._draft_path, self.path, driver="COG", blocksize=self._tile, **options)
             # GDAL does not report every failed write, so the file is read back.
             with rasterio.open(self.path) as file:
                 for window, expected in self._written.items():
-                    if zlib.crc32(file.read(1, window=_span(window)).tobytes()) != expected:
+                    if zlib.crc32(file.read(1, window=window.span).tobytes()) != expected:
                         raise OSError("it does not hold what was written")
         self._draft_path.unlink()
         if self.legend.classes:

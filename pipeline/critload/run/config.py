@@ -95,7 +95,7 @@ def _problems(error: ValidationError, content: dict[str, Any]) -> Iterator[tuple
         for step in fault["loc"]:
             if (isinstance(node, dict) and step in node) or (isinstance(node, list) and isinstance(step, int)):
                 keys.append(step)
-                node = node[step]
+                node = node[keys[-1]]
                 if step in section.model_fields and fault["loc"][-1] != step:
                     section = next(_sections(section.model_fields[str(step)].annotation), section)
         if fault["type"] == "extra_forbidden":

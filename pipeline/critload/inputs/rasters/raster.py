@@ -53,7 +53,7 @@ class InMemory:
     values: Array
 
     def read(self, window: Window) -> Array:
-        return self.values[window.row : window.row + window.height, window.column : window.column + window.width]
+        return self.values[slice(*window.span[0]), slice(*window.span[1])]
 
 
 @dataclass(frozen=True)

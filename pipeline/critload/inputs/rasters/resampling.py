@@ -11,7 +11,7 @@ from critload.grids.grid import Block, Window
 from critload.inputs.quantities import Resampling
 from critload.inputs.rasters.frames import Frame
 from critload.inputs.sample import Sample, Status
-from critload.names import Array, Index
+from critload.names import Array, Index, Mask
 
 MOST_PIXELS = 2_000_000  # read at once
 
@@ -22,33 +22,36 @@ def resample(frame: Frame, read: Reader, block: Block, method: Resampling) -> Sa
     """Sample at the block's cells. `read` returns the pixels of any window, inside the raster or not."""
     rows, columns = frame.pixels(*block.centres(frame.crs))
     row, column = np.floor(rows + frame.nudge[0]), np.floor(columns + frame.nudge[1])
-    inside = (
-        (row >= 0)
-        & (row < frame.height)
-        & (np.isfinite(column) if frame.period else (column >= 0) & (column < frame.width))
-    )
     if method == "average":
         rows, columns = frame.pixels(*block.corners(frame.crs))
-        inside &= np.isfinite(rows + columns).all(axis=0)
-        reach = np.array([rows.min(axis=0), columns.min(axis=0), rows.max(axis=0), columns.max(axis=0)])
+        reach = np.floor([rows.min(axis=0), columns.min(axis=0), rows.max(axis=0), columns.max(axis=0)])
+        near = _meets(frame, *reach) & np.isfinite(row + column)
     else:
         margin = method == "bilinear"
         reach = np.array([row - margin, column - margin, row + margin, column + margin])
+        near = _meets(frame, row, column, row, column)
 
-    sample = Sample.empty(block.size, Status.outside)
-    for cells, window in _windows(np.flatnonzero(inside), np.floor(reach)):
+    sample = Sample.empty(block.size)
+    for cells, window in _windows(np.flatnonzero(near), reach):
         pixels = read(window)
-        own = (row[cells] - window.row).astype(int), (column[cells] - window.column).astype(int)
-        values = pixels.values[own] if method != "average" else None
+        own = (
+            np.clip(row[cells] - window.row, 0, window.height - 1).astype(int),
+            np.clip(column[cells] - window.column, 0, window.width - 1).astype(int),
+        )
+        values, status = pixels.values[own], pixels.status[own]
         if method == "bilinear":
-            smooth = _bilinear(pixels.values, rows[cells], columns[cells], window)
-            values = np.where(np.isnan(pixels.values[own]), np.nan, smooth)
-        elif values is None:
+            values = np.where(np.isnan(values), np.nan, _bilinear(pixels.values, rows[cells], columns[cells], window))
+        elif method == "average":
             values = _average(pixels.values, rows[:, cells], columns[:, cells], window)
-        sample.values[cells] = values
-        own = np.clip(own[0], 0, window.height - 1), np.clip(own[1], 0, window.width - 1)
-        sample.status[cells] = np.where(np.isnan(values), np.maximum(pixels.status[own], Status.missing), Status.good)
+            status = np.where(np.isnan(values), np.maximum(status, Status.missing), status == Status.filled)
+        sample.values[cells], sample.status[cells] = values, status
+    sample.status[np.isnan(sample.values) & ~_meets(frame, row, column, row, column)] = Status.outside
     return sample
+
+
+def _meets(frame: Frame, top: Array, left: Array, bottom: Array, right: Array) -> Mask:
+    across = np.isfinite(left) if frame.period else (right >= 0) & (left < frame.width)
+    return (bottom >= 0) & (top < frame.height) & across
 
 
 def _windows(cells: Index, reach: Array) -> Iterator[tuple[Index, Window]]:

@@ -55,7 +55,8 @@ def _solve_points(
             constants=constants,
         )
         answers[first : first + SOLVED_AT_ONCE] = state.log_activity if is_total else state.dissolved
-    return np.take(answers, inverse.ravel())
+    each: Array = answers[inverse.ravel()]
+    return each
 
 
 def _at_limit(metal: str, limits: str, organic: bool, constants: Constants, points: Array) -> Array:

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from helpers import Project
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture
+def data():
+    """The folder of real maps. Its layout is that of data_raw/ in docs/validation.md."""
+    root = Path(__file__).parents[1]
+    for folder in (os.environ.get("CRITLOAD_DATA"), root / "data_raw", root.parent / "shared/data"):
+        if folder and (Path(folder) / "europe").is_dir():
+            return Path(folder)
+    pytest.skip("the real data are absent: see docs/validation.md")

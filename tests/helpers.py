@@ -1,0 +1,148 @@
+"""A small synthetic country, and ways to write input files for it."""
+
+import subprocess
+import sys
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+import tomli_w
+import xarray as xr
+from affine import Affine
+from pyproj import Transformer
+
+import critload
+
+# 20 x 20 km in EPSG:3035, near 10°E 52°N.
+WEST, SOUTH, EAST, NORTH = 4_320_000, 3_200_000, 4_340_000, 3_220_000
+ON_COUNTRY = Affine(1000, 0, WEST, 0, -1000, NORTH)
+# A lon/lat grid of 0.05° around it.
+LON, LAT = np.round(9.725 + 0.05 * np.arange(18), 3), np.round(52.275 - 0.05 * np.arange(12), 3)
+AROUND = Affine(0.05, 0, 9.7, 0, -0.05, 52.3)
+CONSTANTS = {
+    "ph_h2o": {"value": 6},
+    "organic_matter": {"value": 5},
+    "clay": {"value": 12},
+    "ecosystem": {"value": "grassland"},
+    "precipitation": {"value": 750},
+    "temperature": {"value": 8.5},
+}
+REPLACES = {
+    "land_cover": ["ecosystem"],
+    "organic_carbon": ["organic_matter"],
+    "leaching": ["precipitation", "temperature"],
+}
+
+
+def pattern(low, high, shape=(12, 18), digits=1, seed=1):
+    """Random values, so that any shift or flip shows."""
+    return np.random.default_rng(seed).uniform(low, high, shape).round(digits)
+
+
+def centres(crs="EPSG:4326"):
+    x, y = np.meshgrid(np.arange(WEST + 500, EAST, 1000), np.arange(NORTH - 500, SOUTH, -1000))
+    return Transformer.from_crs(3035, crs, always_xy=True).transform(x, y)
+
+
+def nearest(values, transform=AROUND, crs="EPSG:4326"):
+    """What the country's cells should get, by rasterio's own indexing."""
+    x, y = centres(crs)
+    rows, columns = rasterio.transform.rowcol(transform, x.ravel(), y.ravel())
+    return np.asarray(values, dtype=float)[rows, columns].reshape(x.shape)
+
+
+def same(found, expected, rtol=1e-6):
+    assert np.isfinite(expected).any()
+    np.testing.assert_allclose(found, expected, rtol=rtol)
+
+
+def band(path):
+    with rasterio.open(path) as file:
+        return file.read(1, masked=True).astype(float).filled(np.nan)
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, "-m", "critload", *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def snapshot(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "out"
+        self.polygons("border.gpkg", [shapely.box(WEST, SOUTH, EAST, NORTH)])
+
+    def tif(self, name, values, transform=AROUND, crs="EPSG:4326", dtype="float32", about=None, **profile):
+        values = np.array(values, ndmin=3)
+        count, height, width = values.shape
+        profile = {"driver": "GTiff", "count": count, "height": height, "width": width, "dtype": dtype} | profile
+        with rasterio.open(self.folder / name, "w", transform=transform, crs=crs, **profile) as file:
+            file.write((values if "float" in dtype else values.round()).astype(dtype))
+            for key, value in (about or {}).items():
+                setattr(file, key, value)
+        return name
+
+    def netcdf(self, name, data, **options):
+        if isinstance(data, xr.DataArray):
+            data = data.to_dataset(name=data.name or "v")
+        data.to_netcdf(self.folder / name, **options)
+        return name
+
+    def polygons(self, name, shapes, crs=3035, to_crs=None, layer=None, **columns):
+        frame = gpd.GeoDataFrame(columns, geometry=list(shapes), crs=crs)
+        (frame.to_crs(to_crs) if to_crs else frame).to_file(self.folder / name, layer=layer)
+        return name
+
+    def text(self, name, content, encoding="utf-8"):
+        (self.folder / name).write_bytes(content.encode(encoding))
+        return name
+
+    def config(self, inputs=None, run=None, **sections):
+        inputs = inputs or {}
+        replaced = [old for new in inputs for old in REPLACES.get(new, [])]
+        inputs = {name: entry for name, entry in CONSTANTS.items() if name not in replaced} | inputs
+        run = {"boundary": {"path": "border.gpkg"}, "metals": ["Pb"], "grids": [], "maps": False, "out": "out"} | (
+            run or {}
+        )
+        tables = {"run": run, "inputs": inputs}
+        content = {
+            name: {key: value for key, value in table.items() if value is not None} for name, table in tables.items()
+        }
+        return self.folder / self.text("config.toml", tomli_w.dumps(content | sections))
+
+    def run(self, inputs=None, run=None, **sections):
+        self.result = critload.run(self.config(inputs, run, **sections))
+        self.warnings, self.area = "\n".join(self.result.record["warnings"]), self.result.record["area_km2"]
+        return self.result
+
+    def raster(self, name):
+        return band(self.out / "rasters" / f"{name}.tif")
+
+    def summary(self, metal="Pb", load="cl", ecosystem="all"):
+        return (
+            pd.read_csv(self.out / "summary.csv").set_index(["metal", "load", "ecosystem"]).loc[metal, load, ecosystem]
+        )
+
+    def read(self, name, entry, others=None, run=None):
+        """Run with one input, and return it as it was read onto the working grid."""
+        layer = "ecosystem" if name == "land_cover" else name
+        self.run({name: entry} | (others or {}), {"layers": [layer, "flags"]} | (run or {}))
+        return self.raster(layer)
+
+    def refuses(self, name, entry, *phrases, others=None):
+        """Check that the error names the key and the file, and has these phrases."""
+        with pytest.raises(critload.InputError) as error:
+            self.run({name: entry} | (others or {}))
+        for phrase in (f"inputs.{name}", entry.get("path", ""), *phrases):
+            assert phrase in str(error.value)
+
+
+def field(values, units=None, name="v"):
+    return xr.DataArray(values, {"lat": LAT, "lon": LON}, ("lat", "lon"), name, {"units": units} if units else {})
