@@ -1,6 +1,6 @@
 """Errors that are shown to the user without a traceback."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -39,6 +39,10 @@ class Findings:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def warner(self, place: str) -> Callable[[str], None]:
+        """Return a function that warns with `place` in front."""
+        return lambda text: self.warn(f"{place}: {text}")
 
     @contextmanager
     def collect(self) -> Iterator[None]:

@@ -118,6 +118,11 @@ def test_one_bad_row_gets_a_reason_and_does_not_stop_the_rest(project, clean, ro
     assert found["problem"][:3].isna().all()
 
 
+def test_a_column_that_the_model_does_not_need_is_left_alone(project, clean):
+    text = "".join(f"{line},{'depth' if line == HEADER else '0-30'}\n" for line in CLEAN.splitlines())
+    pd.testing.assert_frame_equal(sites(project, project.text("t.csv", text))[RESULTS], clean[RESULTS])
+
+
 def test_values_below_a_detection_limit_can_be_used(project, clean):
     name = project.text("low.csv", CLEAN.replace("1.25", "< 2.5"))
     pd.testing.assert_frame_equal(sites(project, name, {"sites": {"below_limit": "half"}})[RESULTS], clean[RESULTS])
@@ -137,7 +142,7 @@ def test_a_mark_that_could_be_either_is_not_guessed(project):
         (CLEAN.replace("clay", "clay (bananas)"), "not understood"),
         (CLEAN.replace("Plzeň", '"Plzeň'), "line 3 opens a quotation mark"),
         ("ph_h2o,om\n55,3\n61,4\n48,2\n", "pH x 10"),
-        ("ph_h2o,clay\n5,0.3\n6,0.14\n4,0.2\n", "fraction"),
+        ("ph_h2o,om,clay\n5,3,0.3\n6,3,0.14\n4,3,0.2\n", "fraction"),
         ("a,b\n1,2\n", "nothing can be computed"),
         (HEADER, "no rows"),
         ("", "empty"),

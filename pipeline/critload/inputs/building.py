@@ -11,7 +11,7 @@ import numpy as np
 from critload.errors import Findings, InputError, at, listing
 from critload.inputs.codes import ecosystem_code, open_legend
 from critload.inputs.context import Context
-from critload.inputs.files import Files, public
+from critload.inputs.files import Files, place_of
 from critload.inputs.layers import Constant, FilledByNearest, FilledByValue, Layer, Weighted
 from critload.inputs.maps import RasterMap
 from critload.inputs.opening import file_kind, open_stack, raster_map, vector_map
@@ -82,8 +82,8 @@ class Builder:
         return layer
 
     def _context(self, key: str, name: str, source: Source) -> tuple[str, Context]:
-        place = f"{key} ({public(source.path)})" if source.path else key
-        return place, Context(name, source, self.files, lambda text: self.findings.warn(f"{place}: {text}"))
+        place = place_of(key, source.path)
+        return place, Context(name, source, self.files, self.findings.warner(place))
 
     def _part(self, key: str, name: str, whole: Source, part: Source) -> Layer:
         """A part fills its own holes with a value only if it says so itself. Otherwise the whole does."""

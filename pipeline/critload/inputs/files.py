@@ -43,6 +43,11 @@ def public(path: str) -> str:
     return f"{scheme}://{host.rpartition('@')[2]}{slash}{name}"
 
 
+def place_of(key: str, path: str | None) -> str:
+    """Return how messages name a key of the configuration and its file."""
+    return f"{key} ({public(path)})" if path else key
+
+
 def suffix(path: str) -> str:
     return PurePosixPath(path.split("?")[0] if path.startswith("/vsicurl/") else path).suffix.lower()
 

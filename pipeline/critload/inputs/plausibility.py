@@ -67,8 +67,8 @@ def check_values(
     finding = f"{_spread(values, quantity)} with a median of {median:.3g}, which is unlikely for {quantity.title}."
     is_credible = quantity.credible[0] <= median <= quantity.credible[1]
     is_usual = quantity.usual[0] <= median <= quantity.usual[1]
-    if quantity.title == "organic carbon" and is_map and not has_unit:
-        is_credible &= median <= quantity.usual[1]  # Maps of it are in g/kg as often as in %.
+    if is_map and not has_unit:
+        is_credible &= median <= quantity.most_without_unit
     if not is_credible and sound.size >= FEWEST_FOR_A_MEDIAN:
         raise InputError(f"{finding} {_remedy(values, quantity)} {_INSIST}")
     if not is_credible or (not is_usual and (is_map or not has_unit)):

@@ -23,6 +23,7 @@ class Quantity:
     possible: tuple[float, float]
     credible: tuple[float, float] = (-math.inf, math.inf)
     usual: tuple[float, float] = (-math.inf, math.inf)
+    most_without_unit: float = math.inf  # of a map's median, where two units are equally common
     mistakes: tuple[tuple[str, float], ...] = ()
     resampling: Resampling = "nearest"
     months: Literal["sum", "mean"] | None = None  # how twelve monthly layers make a year
@@ -59,7 +60,13 @@ QUANTITIES = {
         _CONTENT, title="organic matter", credible=(0.2, 100), usual=(0.5, 25), aliases=("om", "som")
     ),
     "organic_carbon": replace(
-        _CONTENT, title="organic carbon", possible=(0, 65), credible=(0.1, 65), usual=(0.25, 12), aliases=("oc", "soc")
+        _CONTENT,
+        title="organic carbon",
+        possible=(0, 65),
+        credible=(0.1, 65),
+        usual=(0.25, 6),
+        most_without_unit=12,
+        aliases=("oc", "soc"),
     ),
     "clay": replace(_CONTENT, title="clay", credible=(1, 100), usual=(1, 60)),
     "doc": Quantity(

@@ -1,6 +1,6 @@
 """The columns of a site table as inputs, with a reason for each row that is at fault."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -18,8 +18,7 @@ from critload.inputs.tables.table import Column, Table, readings
 from critload.inputs.text import fold
 from critload.names import Array
 
-# Keys of a map's entry that a column of the same quantity can use too.
-_SHARED_WITH_MAPS = ("legend",)
+Origin = tuple[Source, Column | None]
 
 
 @dataclass
@@ -37,40 +36,61 @@ def column_names(sources: Mapping[str, Source]) -> list[str]:
     return [*own, "ph", *(name for source in sources.values() for name in source.names)]
 
 
-def site_inputs(table: Table, sources: Mapping[str, Source], files: Files, findings: Findings) -> SiteInputs:
-    """Read each quantity from its mapped column, else from a column of its name, else from a constant."""
+def site_inputs(
+    table: Table,
+    sources: Mapping[str, Source],
+    needed: Callable[[list[str]], set[str]],
+    files: Files,
+    findings: Findings,
+) -> SiteInputs:
+    """Read each quantity from its mapped column, else from a column of its name, else from a constant.
+
+    Of the quantities that are there, only those that `needed` picks are read: a column "depth" may mean anything.
+    """
+    found = {}
+    for name in QUANTITIES:
+        with findings.collect(), at(f"inputs.{name}" if name in sources else name):
+            if origin := _origin(name, table, sources, findings):
+                found[name] = origin
+    if "land_cover" in found and "ecosystem" in found:
+        del found["land_cover" if found["ecosystem"][1] or not found["land_cover"][1] else "ecosystem"]
+
     sites = SiteInputs([[table.faults[line]] if line in table.faults else [] for line in table.cells.index])
-    mapped = {fold(name) for source in sources.values() if not source.path for name in source.names}
-    for name, quantity in QUANTITIES.items():
-        source = sources.get(name, Source())
-        if name == "land_cover" and not source.names and table.find(["ecosystem"]):
+    wanted = needed(list(found))
+    for name, (source, column) in found.items():
+        if name not in wanted:
             continue
-        if name == "ecosystem" and "land_cover" in sites.columns and not source.names:
-            continue
-        if source.path or source.sum or source.depths or source.by_ecosystem:
-            findings.warn(f"inputs.{name}: maps are not read for a table of sites. It needs a column or a value.")
-            source = Source(**{key: value for key, value in source.given.items() if key in _SHARED_WITH_MAPS})
-        with findings.collect():
-            with at(f"inputs.{name}" if name in sources else name):
-                if len(source.names) > 1:
-                    raise InputError("it names several columns. Name one.")
-                column = table.need(source.names[0]) if source.names else table.find([name, *quantity.aliases])
-            if column and not source.names and fold(column.header) in mapped:
-                column = None
-            if column and source.value is not None:
-                findings.warn(f'inputs.{name}: the column "{column.header}" is used in place of the value.')
-                source = Source(**{key: value for key, value in source.given.items() if key in _SHARED_WITH_MAPS})
-            place = f'{name} (column "{column.header}")' if column else f"inputs.{name}"
-            context = Context(name, source, files, lambda text, place=place: findings.warn(f"{place}: {text}"))  # type: ignore[misc]
-            with at(place):
-                if column:
-                    _read_column(table, column, context, sites)
-                elif source.value is not None:
-                    sites.values[name] = np.full(len(table.cells), constant_value(context))
-                elif set(source.given) - set(_SHARED_WITH_MAPS):
-                    raise InputError('the table has no such column. Name it with column = "...".')
-    _check_unused(table, sites, findings)
+        place = f'{name} (column "{column.header}")' if column else f"inputs.{name}"
+        context = Context(name, source, files, findings.warner(place))
+        with findings.collect(), at(place):
+            if column:
+                _read_column(table, column, context, sites)
+            else:
+                sites.values[name] = np.full(len(table.cells), constant_value(context))
+    _check_unused(table, found, findings)
     return sites
+
+
+def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Findings) -> Origin | None:
+    source = sources.get(name, Source())
+    bare = Source(legend=source.legend)  # All that a column can use of an entry meant for a map or a value.
+    if source.path or source.sum or source.depths or source.by_ecosystem:
+        findings.warn(f"inputs.{name}: maps are not read for a table of sites. It needs a column or a value.")
+        source = bare
+    if len(source.names) > 1:
+        raise InputError("it names several columns. Name one.")
+    if source.names:
+        return source, table.need(source.names[0])
+    column = table.find([name, *QUANTITIES[name].aliases])
+    mapped = {fold(header) for other in sources.values() if not other.path for header in other.names}
+    if column and fold(column.header) not in mapped:
+        if source.value is None:
+            return source, column
+        findings.warn(f'inputs.{name}: the column "{column.header}" is used in place of the value.')
+        return bare, column
+    if source.value is None and source.given != bare.given:
+        raise InputError('the table has no such column. Name it with column = "...".')
+    return None if source.value is None else (source, None)
 
 
 def _read_column(table: Table, column: Column, context: Context, sites: SiteInputs) -> None:
@@ -110,14 +130,15 @@ def _read_column(table: Table, column: Column, context: Context, sites: SiteInpu
     sites.values[name], sites.columns[name] = values, column.header
 
 
-def _check_unused(table: Table, sites: SiteInputs, findings: Findings) -> None:
+def _check_unused(table: Table, found: Mapping[str, Origin], findings: Findings) -> None:
+    taken = {column.header for _, column in found.values() if column}
     known = {fold(name): name for name in QUANTITIES}
-    has_ph = any(name.startswith("ph_") for name in sites.values)
+    has_ph = any(name.startswith("ph_") for name in found)
     for header in table.headers:
-        if header in sites.columns.values():
+        if header in taken:
             continue
         names = [name for name, _ in readings(header)]
-        if "ph" in names and not has_ph:
+        if "ph" in names and not has_ph and not findings.problems:
             findings.problems.append(
                 f'the column "{header}" does not say how pH was measured. Rename it ph_h2o, ph_kcl, ph_cacl2 or '
                 f'ph_solution, or map it under [inputs], as in ph_h2o = {{ column = "{header}" }}.'
@@ -126,7 +147,7 @@ def _check_unused(table: Table, sites: SiteInputs, findings: Findings) -> None:
         near = [key for key in known if fold(header).startswith(f"{key}_")] or get_close_matches(
             fold(header), known, 1, 0.85
         )
-        if near and known[near[0]] not in sites.values:
+        if near and known[near[0]] not in found:
             name = known[near[0]]
             findings.warn(
                 f'the column "{header}" is not used. If it is {name}, '

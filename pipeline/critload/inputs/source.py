@@ -125,6 +125,12 @@ class Source(TableOptions):
         """The variables or columns to read. Several are added up."""
         return self.variable or self.column or []
 
+    @property
+    def fills(self) -> bool:
+        """Whether it or one of its parts asks for holes to be filled."""
+        parts = [*(self.sum or []), *(self.depths or []), *(self.by_ecosystem or {}).values()]
+        return self.fill is not None or any(part.fills for part in parts)
+
     def part(self, part: "Source") -> "Source":
         """Return a part of this input, with the keys that it leaves unsaid taken from the whole."""
         if part.value is not None:

@@ -1,6 +1,5 @@
 """A look at each input on a thinned set of working cells, before any work is done."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,17 +51,13 @@ def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) 
         counted = probe.inside.copy()
         counted[probe.inside] = cells
         with findings.collect(), at(found.place):
-            _check_map(found, probe, counted, sample.status[cells], _warner(findings, found.place))
+            _check_map(found, probe, counted, sample.status[cells], findings.warner(found.place))
     known = np.isfinite(sample.values)
     coverage = float(np.average(known, weights=weight))
     if maps and coverage < 1 - NOTABLE_GAP and len(findings.problems) == earlier:
         findings.warn(f"{maps[0][0].place}: it covers only {coverage:.0%} of the area. The rest is left out; see fill.")
     low, median, high = np.percentile(sample.values[known], [0, 50, 100]) if known.any() else [np.nan] * 3
     return Overview(key, unit, low, median, high, coverage)
-
-
-def _warner(findings: Findings, place: str) -> Callable[[str], None]:
-    return lambda text: findings.warn(f"{place}: {text}")
 
 
 def _check_map(found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn) -> None:

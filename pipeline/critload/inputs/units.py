@@ -21,6 +21,8 @@ _SPELLINGS = {
     "hectare": ("ha",),
     "kilometer": ("km",),
     "kilogram": ("kg",),
+    "gram": ("g",),
+    "microgram": ("ug",),
     "millimeter": ("mm",),
     "percent": ("%", "perc", "pct", "percent"),
     "permille": ("‰", "permil"),

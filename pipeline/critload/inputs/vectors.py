@@ -1,5 +1,6 @@
 """Polygons from GeoPackage, shapefile, GeoJSON and whatever else OGR reads."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,12 +24,16 @@ from critload.inputs.text import fold
 from critload.names import Index, Mask, Warn
 
 FEATURES_AT_ONCE = 20_000
+_LOCK = threading.Lock()  # Warning filters are not safe in threads.
 
 
 @contextmanager
 def _reading(where: str | None = None) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Faulty rings are counted later.
+        with (
+            _LOCK,
+            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+        ):  # Faulty rings are counted later.
             yield
     except UnicodeError:
         raise InputError('its text is not in the encoding it claims. Set encoding = "cp1250" or the like.') from None

@@ -27,7 +27,7 @@ from critload.model.settings import Settings
 from critload.names import Array, Mask
 from critload.run.config import ConfigLike, load, model_settings
 from critload.run.schema import Config
-from critload.run.sites import MOST_SOLVED_DIRECTLY, table_results, warn_of_left_out, with_problems
+from critload.run.sites import MOST_SOLVED_DIRECTLY, model_name, table_results, warn_of_left_out, with_problems
 from critload.run.stages import input_files, logged
 
 
@@ -121,12 +121,12 @@ def _on_dataset(dataset: xr.Dataset, config: Config, files: Files, findings: Fin
     readings, variables, constants = {}, {}, {}
     for name in QUANTITIES:
         source = config.inputs.get(name, Source())
-        own, key = source.names[0] if source.names else name, "ecosystem" if name == "land_cover" else name
+        own, key = source.names[0] if source.names else name, model_name(name)
         if source.path or (own in dataset and source.value is not None):
             source, own = Source(legend=source.legend), name
         if name == "land_cover" and "ecosystem" in dataset:
             continue
-        context = Context(name, source, files, lambda text, name=name: findings.warn(f"{name}: {text}"))  # type: ignore[misc]
+        context = Context(name, source, files, findings.warner(name))
         with findings.collect(), at(name):
             if own in dataset:
                 readings[key], variables[key] = _reading(dataset[own], context), dataset[own]

@@ -13,7 +13,7 @@ from critload.grids.grid import Block, Grid, Window
 from critload.grids.shapes import Territory
 from critload.inputs import borders
 from critload.inputs.crs import parse_crs
-from critload.inputs.files import Files, public
+from critload.inputs.files import Files, place_of
 from critload.names import Mask
 from critload.run.schema import Run
 
@@ -46,12 +46,12 @@ def _territories(run: Run, files: Files, findings: Findings) -> list[Territory]:
             raise InputError('no area is given. Set country = "CZ" or the like under [run], or a boundary.')
     if not run.boundary:
         return countries
-    place = f"run.boundary ({public(run.boundary.path)})"
+    place = place_of("run.boundary", run.boundary.path)
     with at(place):
         if len(countries) > 1:
             raise InputError("it cannot stand for several countries. Remove boundary, or name one country.")
         name = countries[0].code if countries else None
-        territory = borders.boundary(run.boundary, name, files, lambda text: findings.warn(f"{place}: {text}"))
+        territory = borders.boundary(run.boundary, name, files, findings.warner(place))
         if countries and not reproject(territory.geometry, territory.crs, LONLAT).envelope.intersects(
             countries[0].geometry
         ):

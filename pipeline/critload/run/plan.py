@@ -10,7 +10,7 @@ from critload.grids.emep import EMEP_GRIDS
 from critload.grids.zones import EcosystemZones, GridZones, RegionZones, Zoning
 from critload.inputs import borders
 from critload.inputs.building import Builder
-from critload.inputs.files import Files, public
+from critload.inputs.files import Files, place_of
 from critload.inputs.layers import Layer
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.source import Source
@@ -90,11 +90,9 @@ def make_plan(loaded: Loaded, files: Files, findings: Findings, extents: list[Ex
     zonings: dict[str, Zoning] = {name: GridZones(EMEP_GRIDS[name]) for name in config.run.grids}
     zonings[SUMMARY] = EcosystemZones()
     if config.run.regions:
-        place = f"run.regions ({public(config.run.regions.path)})"
+        place = place_of("run.regions", config.run.regions.path)
         with findings.collect(), at(place):
-            zonings[REGIONS] = RegionZones(
-                borders.regions(config.run.regions, files, lambda text: findings.warn(f"{place}: {text}"))
-            )
+            zonings[REGIONS] = RegionZones(borders.regions(config.run.regions, files, findings.warner(place)))
     loads = [f"{metal}_cl{group}" for metal in settings.metals for group in ("", *(f"_{group}" for group in GROUPS))]
     rasters = _rasters(config, results, plan, findings)
     plan.job = Job(layers, cover, settings, rasters, tuple(name for name in loads if name in results), zonings)
@@ -125,7 +123,7 @@ def _check_completeness(plan: Plan, loaded: Loaded, settings: Settings, findings
     without = [metal for metal in settings.metals if f"{metal}_cl" not in outcome.results]
     if without and not findings.problems:
         text = f"methods.receptors: none of them gives a load for {', '.join(without)}. Add one, or narrow run.metals."
-        findings.problems.append(text) if len(without) == len(settings.metals) else findings.warn(text)
+        (findings.problems if len(without) == len(settings.metals) else findings.warnings).append(text)
 
     for name, entry in list(plan.entries.items()):
         if name not in outcome.used | set(COVERS) and not findings.problems:
@@ -158,7 +156,7 @@ def _on_ecosystems(probe: Probe, cover: Layer, entry: Entry, findings: Findings)
     """Narrow a probe to the cells that get a load: what other maps hold on water and towns does not matter."""
     ecosystem = cover.sample(probe.block).values
     inside = probe.inside & (ecosystem > 0)
-    place = f"{entry.key} ({public(entry.source.path)})" if entry.source.path else entry.key
+    place = place_of(entry.key, entry.source.path)
     if not inside.any():
         raise InputError(
             f"{place}: it shows no ecosystem in the area, only water, towns, rock or ice. Check the legend."
@@ -176,9 +174,7 @@ def _short(name: str) -> str:
 def _rasters(config: Config, results: list[str], plan: Plan, findings: Findings) -> tuple[str, ...]:
     """Return the results and inputs to write. A name in `layers` without a metal stands for all metals."""
     wanted, is_default = list(config.run.layers), "layers" not in config.run.model_fields_set
-    if is_default and any(
-        "'fill'" in repr(entry.source.model_dump(exclude_none=True)) for entry in plan.entries.values()
-    ):
+    if is_default and any(entry.source.fills for entry in plan.entries.values()):
         wanted.append("flags")
     available = list(dict.fromkeys([*results, *(name for name in plan.entries if name not in COVERS)]))
     possible = [*preview(QUANTITIES, Settings()).results, *QUANTITIES, *available]

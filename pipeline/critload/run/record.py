@@ -10,7 +10,7 @@ from critload.errors import Findings, listing
 from critload.grids.emep import EMEP_GRIDS
 from critload.grids.statistics import M2_PER_KM2
 from critload.grids.zones import ALL_ECOSYSTEMS
-from critload.inputs.files import Files, public
+from critload.inputs.files import Files, place_of, public
 from critload.inputs.sample import REASONS, Status
 from critload.model.constants import Constants
 from critload.outputs.folder import RECORD, manifest
@@ -51,7 +51,7 @@ def warn_of_losses(mapped: Mapped, plan: Plan, findings: Findings) -> None:
     """Report what only the full grid shows: each masked cell and unknown code."""
     found = areas(mapped)
     for name, entry in plan.entries.items():
-        place = f"{entry.key} ({public(entry.source.path)})" if entry.source.path else entry.key
+        place = place_of(entry.key, entry.source.path)
         for reason in (REASONS[status] for status in (Status.zero, Status.stray, Status.overlap)):
             if cells := mapped.ledger["cells", name, reason]:
                 findings.warn(

@@ -15,7 +15,7 @@ from critload.inputs.sites import SiteInputs, column_names, site_inputs
 from critload.inputs.tables.numbers import is_missing
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Table
-from critload.model.evaluate import Evaluation, evaluate
+from critload.model.evaluate import Evaluation, evaluate, preview
 from critload.model.flags import Flag, flag_names
 from critload.model.labels import label
 from critload.names import Warn
@@ -29,6 +29,11 @@ MOST_SOLVED_DIRECTLY = 10_000
 LAYER = "sites"
 _LONLAT = (("lon", "long", "longitude"), ("lat", "latitude"))
 _XY = (("x", "easting"), ("y", "northing"))
+
+
+def model_name(name: str) -> str:
+    """Land cover reaches the model as ecosystems."""
+    return "ecosystem" if name == "land_cover" else name
 
 
 def warn_of_left_out(outcome: Evaluation, findings: Findings) -> None:
@@ -47,9 +52,13 @@ def table_results(table: Table, config: Config, files: Files, findings: Findings
     settings = model_settings(config, findings, is_large=len(table.cells) > MOST_SOLVED_DIRECTLY)
     if config.scenarios:
         findings.warn("scenarios: they are for maps, and are not used here.")
-    sites = site_inputs(table, config.inputs, files, findings)
+
+    def needed(names: list[str]) -> set[str]:
+        return preview(map(model_name, names), settings).used | {"land_cover", "ecosystem"}
+
+    sites = site_inputs(table, config.inputs, needed, files, findings)
     findings.stop_on_problems()
-    inputs = {"ecosystem" if name == "land_cover" else name: values for name, values in sites.values.items()}
+    inputs = {model_name(name): values for name, values in sites.values.items()}
     outcome = evaluate(inputs, settings)
     warn_of_left_out(outcome, findings)
 
@@ -88,9 +97,7 @@ def run_sites(
         loaded = load(config, findings)
         findings.stop_on_problems()
         options = loaded.config.sites
-
-        def warn(text: str) -> None:
-            findings.warn(f"{public(given)}: {text}")
+        warn = findings.warner(public(given))
 
         with input_files(loaded) as files, at(public(given)):
             path = files.find_one(given if "://" in given else str(Path(given).expanduser().absolute()))
@@ -117,8 +124,10 @@ def run_sites(
         with replacing_file(target) as draft:
             if ending == ".gpkg":
                 write_layer(draft, LAYER, joined, points, crs)
+            elif ending == ".xlsx":
+                write_spreadsheet(draft, joined, LAYER)
             else:
-                write_csv(draft, joined) if ending == ".csv" else write_spreadsheet(draft, joined, LAYER)
+                write_csv(draft, joined)
     return joined
 
 

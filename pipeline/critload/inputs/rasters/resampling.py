@@ -43,7 +43,8 @@ def resample(frame: Frame, read: Reader, block: Block, method: Resampling) -> Sa
             values = np.where(np.isnan(values), np.nan, _bilinear(pixels.values, rows[cells], columns[cells], window))
         elif method == "average":
             values = _average(pixels.values, rows[:, cells], columns[:, cells], window)
-            status = np.where(np.isnan(values), np.maximum(status, Status.missing), status == Status.filled)
+            if_found = np.where(status == Status.filled, Status.filled, Status.good)
+            status = np.where(np.isnan(values), np.maximum(status, Status.missing), if_found)
         sample.values[cells], sample.status[cells] = values, status
     sample.status[np.isnan(sample.values) & ~_meets(frame, row, column, row, column)] = Status.outside
     return sample

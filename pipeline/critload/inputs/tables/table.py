@@ -62,7 +62,7 @@ class Table:
                     found.append(Column(position, header, next((unit for _, unit in ways if unit), None)))
                 elif units := [unit for folded, unit in ways if folded == fold(name)]:
                     found.append(Column(position, header, units[0]))
-            if len(found) > 1 and self.headers.count(name) == 1 and any(ways for ways in readings(name)[1:]):
+            if len(found) > 1 and self.headers.count(name) == 1 and any(unit for _, unit in readings(name)):
                 found = [column for column in found if column.header == name]
             if len(found) > 1:
                 raise InputError(
