@@ -28,9 +28,7 @@ def main() -> None:
             )
             seconds.append(time.perf_counter() - start)
         error = np.abs(values[1] / values[0] - 1).max()
-        print(
-            f"{metal}: a fresh table is {seconds[0] / seconds[1]:.1f} times as fast; largest error {error:.2%}"
-        )
+        print(f"{metal}: a fresh table is {seconds[0] / seconds[1]:.1f} times as fast; largest error {error:.2%}")
 
 
 if __name__ == "__main__":

@@ -54,6 +54,12 @@ def test_msc_e_text(project, grid, left_out):
     same(project.read(NAME, entry), expected)
 
 
+def test_columns_with_other_names_are_named_by_header(project):
+    expected, table = clean(project, "emep50"), cells("emep50").assign(Pb=100 * FLUX.ravel())
+    path = msc_e(project, table.set_axis(["Spalte", "Zeile", "Laenge", "Breite", "Blei"], axis=1))
+    same(project.read(NAME, {"path": path, "header": ["i", "j", "lon", "lat", "Pb"]}), expected)
+
+
 def test_sums_of_forms_and_of_files(project):
     expected = clean(project, "emep50")
     path = msc_e(project, cells("emep50").assign(wet=70 * FLUX.ravel(), dry=30 * FLUX.ravel()))

@@ -56,6 +56,11 @@ def test_the_files_own_unit_counts_and_a_conflict_is_told(project):
     assert 'gives its unit as "g kg-1"' in project.warnings
 
 
+def test_a_deposition_map_without_a_unit_is_announced(project):
+    project.read("Pb_deposition", {"path": on_country(project, pattern(5, 20, CELLS))})
+    assert "no unit, and is read as g/ha/yr" in project.warnings
+
+
 def test_unusual_values_can_be_insisted_on(project):
     peat = pattern(30, 50, CELLS)
     same(project.read("organic_carbon", {"path": on_country(project, peat), "allow": "unusual"}), peat)

@@ -56,7 +56,7 @@ def test_agrees_with_a_separate_calculation_under_its_own_assumption(metal, doc)
                 metal, float(ph), doc, doc == 35, 10 ** (k["alpha"] * ph + k["gamma"]), constants=constants
             )
             total *= 1e-3 / state.bulk[sodium, 0]
-        assert state.dissolved[0] * CONSTANTS[f"molar_mass.{metal}"] * 1e6 == pytest.approx(expected, rel=0.15)
+        assert state.dissolved[0] * CONSTANTS[f"molar_mass.{metal}"] * 1e6 == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize(("metal", "doc"), SEPARATE)

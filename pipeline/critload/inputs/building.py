@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from critload.errors import Findings, InputError, at, listing
+from critload.errors import Findings, InputError, at, listing, suggest
 from critload.inputs.codes import ecosystem_code, open_legend
 from critload.inputs.context import Context
 from critload.inputs.files import Files, place_of
@@ -171,7 +171,9 @@ class Builder:
         parts: dict[int, Layer] = {}
         for ecosystem, part in (source.by_ecosystem or {}).items():
             with at(f"{key}.by_ecosystem"):
-                code = int(ecosystem_code(ecosystem))
+                if ecosystem not in ECOSYSTEMS[1:]:
+                    raise InputError(f'"{ecosystem}" is not an ecosystem. {suggest(ecosystem, ECOSYSTEMS[1:])}')
+            code = ECOSYSTEMS.index(ecosystem)
             parts[code] = self._part(f"{key}.by_ecosystem.{ecosystem}", name, source, part)
         rest = [code for code in range(1, len(ECOSYSTEMS)) if code not in parts]
         if rest and (source.path or source.value is not None or source.sum or source.depths):

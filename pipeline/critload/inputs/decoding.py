@@ -26,6 +26,8 @@ class Decoding:
     nodata: tuple[float, ...] = ()
 
     def __call__(self, stored: NDArray[Any]) -> Array:
+        if stored.dtype.kind not in "iuf":
+            raise InputError(f"it holds {stored.dtype}, not plain numbers. Choose another band or variable.")
         marks = np.array([*SENTINELS, *self.nodata], dtype=np.float64)
         if stored.dtype.kind == "f":
             with np.errstate(over="ignore"):

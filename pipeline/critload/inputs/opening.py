@@ -110,7 +110,10 @@ def _meaning(context: Context, declared_unit: str | None, key_names: list[str]) 
     if source.lookup:
         with at(f"lookup {public(source.lookup.path)}"):
             codes, declared_unit = _looked_up(source.lookup, key_names, codes, context)
-    return Meaning(quantity, context.unit(declared_unit), source.allow, codes)
+    conversion = context.unit(declared_unit)
+    if conversion is None and context.name.endswith("_deposition"):
+        context.warn('it has no unit, and is read as g/ha/yr. Confirm that with unit, or set "g/km2/yr" or the like.')
+    return Meaning(quantity, conversion, source.allow, codes)
 
 
 def _looked_up(

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,7 @@ def _resolved(value: Any, base: Path, key: str = "") -> Any:
     if isinstance(value, list):
         return [_resolved(item, base) for item in value]
     if isinstance(value, str) and (key in ("path", "out") or (key == "legend" and "." in value)):
-        return public(value) if "://" in value else str(base / Path(value).expanduser())
+        return public(value) if "://" in value else str(base / os.path.expanduser(value))  # noqa: PTH111 - never raises
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -33,6 +33,10 @@ def _scenario_name(name: str) -> str:
     return name
 
 
+def _is_text(sign: str) -> bool:
+    return sign.isprintable() or sign.isspace()
+
+
 def _dotted(table: Any, prefix: str = "") -> Any:
     if not isinstance(table, dict):
         return table
@@ -57,7 +61,7 @@ class Run(Section):
     layers: Names = DEFAULT_LAYERS
     maps: bool = True
     out: str = "outputs"
-    note: str = ""
+    note: Annotated[str, AfterValidator(lambda text: " ".join("".join(filter(_is_text, text)).split()))] = ""
     chunk_size: Annotated[int, Field(ge=1, le=4096)] = 512
 
 

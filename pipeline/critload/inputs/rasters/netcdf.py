@@ -72,7 +72,7 @@ class Slice:
 
 
 def _as_meant(variable: Any, stored: Any) -> Any:
-    unsigned = str(attributes(variable).get("_Unsigned")).lower() == "true" and variable.dtype.kind == "i"
+    unsigned = str(attributes(variable).get("_Unsigned")).lower() == "true" and np.dtype(variable.dtype).kind == "i"
     return np.asarray(stored).astype(f"u{variable.dtype.itemsize}") if unsigned else np.asarray(stored)
 
 
@@ -104,7 +104,7 @@ def open_netcdf(path: str, context: Context) -> Stack:
             scale=float(str(np.ravel(said.get("scale_factor", 1))[0])),
             offset=float(str(np.ravel(said.get("add_offset", 0))[0])),
             nodata=tuple(float(_as_meant(variable, mark)) for mark in marks),
-            integers=variable.dtype.kind in "iu",
+            integers=np.dtype(variable.dtype).kind in "iu",
         )
         steps = [{long[0]: step} for step in range(others[long[0]])] if long else [{}]
         rasters = [Slice(path, name, axes, dict.fromkeys(others, 0) | step, decode) for step in steps]

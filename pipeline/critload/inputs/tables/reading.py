@@ -141,11 +141,12 @@ def _assemble(rows: list[Row], lines: list[str], delimiter: str, names: set[str]
         raise InputError("the table is empty. Check the path.")
     position = None if options.header else _header_position(rows, names)
     if position is None:
-        headers, above, body = (
-            list(options.header or []),
-            [],
-            [row for row in rows if not str(row[1][0]).startswith("#")],
+        headers = list(options.header or [])
+        # The data start at the first row that is as wide as the given header and has a number.
+        first = next(
+            (n for n, (_, cells) in enumerate(rows) if len(cells) >= len(headers) and any(map(looks_numeric, cells))), 0
         )
+        above, body = rows[:first], rows[first:]
     else:
         above, (_, cells), body = rows[:position], rows[position], rows[position + 1 :]
         if delimiter == " " and cells[0] == "#":
