@@ -50,6 +50,11 @@ def reproject(geometry: shapely.Geometry, source: str, target: str) -> shapely.G
     return shapely.transform(dense, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1], source, target)))
 
 
+def bounds_of(x: Array, y: Array) -> Bounds:
+    """Return the west, south, east and north of some points. NaN is passed over."""
+    return float(np.fmin.reduce(x)), float(np.fmin.reduce(y)), float(np.fmax.reduce(x)), float(np.fmax.reduce(y))
+
+
 def _zone_area(lat: Array) -> Array:
     """The area between the equator and a parallel, per radian of longitude."""
     e, sine = ECCENTRICITY, np.sin(np.radians(lat))

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from critload.grids.geodesy import Bounds, is_geographic
+from critload.grids.geodesy import Bounds, bounds_of, is_geographic
 from critload.grids.grid import Block
 from critload.names import Array, Index, Mask
 
@@ -18,7 +18,7 @@ def bounds_around(x: Array, y: Array, crs: str) -> Bounds | None:
     if not np.isfinite(x).any():
         return None
     margin = 1e-5 if is_geographic(crs) else 1.0
-    west, south, east, north = (float(edge) for edge in (np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)))
+    west, south, east, north = bounds_of(x, y)
     return west - margin, south - margin, east + margin, north + margin
 
 

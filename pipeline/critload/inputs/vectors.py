@@ -131,7 +131,7 @@ class VectorFile:
             ids, wkb, _ = self._read([], skip_features=seen, max_features=FEATURES_AT_ONCE)
             shapes, mended = _mend(wkb)
             usable = ~shapely.is_missing(shapes)
-            seen, repaired, skipped = seen + ids.size, repaired + mended.sum(), skipped + (~usable).sum()
+            seen, repaired, skipped = seen + ids.size, repaired + int(mended.sum()), skipped + int((~usable).sum())
             yield ids[usable], shapes[usable]
             if ids.size < FEATURES_AT_ONCE:
                 break

@@ -107,17 +107,17 @@ def _loads(cells: Cells, metal: str, done: Evaluation) -> None:
         if name not in by_receptor and not receptor.optional:
             incomplete.add(receptor.group)
 
-    by_group = {}
+    by_group: dict[str, Array] = {}
     for group in GROUPS:
         members = [load for name, load in by_receptor.items() if RECEPTORS[name].group == group]
         if members and group not in incomplete:
             add = group == "health" and cells.settings.add_health_routes
-            by_group[group] = loads.added_routes(members) if add else np.min(members, axis=0)
+            by_group[group] = loads.added_routes(members) if add else np.min(np.array(members), axis=0)
             done.results[f"{metal}_cl_{group}"] = by_group[group]
     if incomplete or not by_group:
         return
 
-    overall = np.min(list(by_group.values()), axis=0)
+    overall: Array = np.min(np.array(list(by_group.values())), axis=0)
     overall[overall == NOT_APPLICABLE] = np.nan
     done.results[f"{metal}_cl"] = overall
     in_lowest_group = [

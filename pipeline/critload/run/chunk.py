@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def compute_chunk(job: Job, territory: Territory, grid: Grid, window: Window) ->
 
 def _enter(ledger: Ledger, key: tuple[str, ...], areas: Array, where: Mask) -> None:
     if where.any():
-        ledger[key] += areas[where].sum()
+        ledger[key] += cast(int, areas[where].sum())  # A Counter adds floats too, whatever its type says.
 
 
 def _account_for_input(ledger: Ledger, name: str, sample: Sample, areas: Array, blamed: Mask) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from affine import Affine
 from scipy.spatial import cKDTree
 
-from critload.grids.geodesy import LONLAT, Bounds, is_geographic, transform
+from critload.grids.geodesy import LONLAT, Bounds, bounds_of, is_geographic, transform
 from critload.grids.grid import NUDGE
 from critload.names import Array, Index
 
@@ -37,7 +37,7 @@ def apply(matrix: Affine, x: Array, y: Array) -> tuple[Array, Array]:
 
 def extent(matrix: Affine, height: int, width: int) -> Bounds:
     x, y = apply(matrix, np.array([0.0, 0, width, width]), np.array([0.0, height, 0, height]))
-    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+    return bounds_of(x, y)
 
 
 @dataclass(frozen=True)

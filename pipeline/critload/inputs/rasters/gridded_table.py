@@ -8,7 +8,7 @@ import pandas as pd
 
 from critload.errors import InputError, listing
 from critload.grids.emep import EMEP_GRIDS, OUTSIDE, EmepGrid
-from critload.grids.geodesy import LONLAT, is_geographic
+from critload.grids.geodesy import LONLAT, bounds_of, is_geographic
 from critload.inputs.codes import code_key
 from critload.inputs.context import Context
 from critload.inputs.crs import settle_crs
@@ -168,7 +168,7 @@ def _place(table: Table, roles: dict[str, Column], context: Context) -> tuple[Af
     if ij:
         return _on_emep(emep or _grid_of_indices(*ij, table.caption), *ij, table)
     if xy:
-        crs = settle_crs(context.source.crs, None, (xy[0].min(), xy[1].min(), xy[0].max(), xy[1].max()), context.warn)
+        crs = settle_crs(context.source.crs, None, bounds_of(*xy), context.warn)
         if lattice := _on_lattice(*xy, crs):
             return lattice
         raise InputError("its x and y are not the centres of an even grid. Scattered points cannot be used as a map.")
@@ -191,7 +191,7 @@ def _on_lattice(x: Array, y: Array, crs: str) -> tuple[AffineFrame, Index, Index
 
 def _grid_of_indices(i: Array, j: Array, caption: str) -> EmepGrid:
     for name, emep in EMEP_GRIDS.items():
-        if (i.min(), j.min(), i.max(), j.max()) == (1, 1, emep.grid.width, emep.grid.height):
+        if bounds_of(i, j) == (1, 1, emep.grid.width, emep.grid.height):
             return emep
         if name in _CAPTION_GRIDS and re.search(_CAPTION_GRIDS[name], caption.replace("×", "x"), re.IGNORECASE):
             return emep

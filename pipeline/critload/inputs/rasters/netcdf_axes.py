@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from critload.errors import InputError
 from critload.grids.emep import EARTH_RADIUS
-from critload.grids.geodesy import LONLAT, is_geographic, transform
+from critload.grids.geodesy import LONLAT, bounds_of, is_geographic, transform
 from critload.inputs.context import Context
 from critload.inputs.crs import settle_crs
 from critload.inputs.rasters.frames import CurvedFrame, Frame, Lattice, lattice_frame
@@ -163,7 +163,7 @@ def read_axes(dataset: Any, variable: Any, context: Context) -> Axes:
                 f"it has no CRS for its axes {names[1]} and {names[0]}. "
                 'Add one such as crs = "EPSG:3035", or grid = "emep50" if they are EMEP indices.'
             )
-        crs = settle_crs(context.source.crs, declared, (x.min(), y.min(), x.max(), y.max()), context.warn)
+        crs = settle_crs(context.source.crs, declared, bounds_of(x, y), context.warn)
         if metres and not is_geographic(crs):
             factor = metres / CRS(crs).axis_info[0].unit_conversion_factor
             x, y = x * factor, y * factor
