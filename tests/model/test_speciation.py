@@ -45,17 +45,18 @@ def solve_one(metal, ph, doc, organic, concentration, calcium=None, constants=CO
 
 @pytest.mark.parametrize(("metal", "doc"), SEPARATE)
 def test_agrees_with_a_separate_calculation_under_its_own_assumption(metal, doc):
-    """That calculation holds Na at 1 mmol/L outside the diffuse layer, and we hold its total. Match it, and compare."""
+    """That calculation holds the salts constant outside the diffuse layer, and we hold their totals. Match it."""
     sodium = Species(metal, CONSTANTS).names.index("Na")
     k = CONSTANTS.group(f"free_ion.de_vries_2007.{metal}")
     for ph, expected in zip(range(4, 9), SEPARATE[metal, doc], strict=True):
-        total = 1e-3
+        total, outside = 1e-3, 1.0
         for _ in range(5):
-            constants = CONSTANTS.override({"solution.Na": total})
+            anions = {f"solution.{name}": outside * CONSTANTS[f"solution.{name}"] for name in ("Cl", "NO3", "SO4")}
+            constants = CONSTANTS.override({"solution.Na": total} | anions)
             state = solve_one(
                 metal, float(ph), doc, doc == 35, 10 ** (k["alpha"] * ph + k["gamma"]), constants=constants
             )
-            total *= 1e-3 / state.bulk[sodium, 0]
+            total, outside = total * 1e-3 / state.bulk[sodium, 0], 1 - state.layer_share[0]
         assert state.dissolved[0] * CONSTANTS[f"molar_mass.{metal}"] * 1e6 == pytest.approx(expected, rel=0.02)
 
 

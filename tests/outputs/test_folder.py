@@ -118,6 +118,17 @@ def test_a_full_disk_leaves_the_previous_results(project, before, most_bytes):
     assert snapshot(project.out) == before
 
 
+def test_a_disk_that_fills_while_the_spatial_index_is_written_is_noticed(project):
+    resource = pytest.importorskip("resource")
+    run = {"boundary": None, "country": "CZ", "resolution": 4000, "grids": ["emep01"], "layers": []}
+    project.run(run=run)
+    most = (project.out / "critical_loads.gpkg").stat().st_size - 20_000
+    done = command(
+        "run", project.config(run=run), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
+    )
+    assert (done.returncode, "critical_loads.gpkg" in done.stderr) == (1, True)
+
+
 def test_two_runs_into_one_folder_do_not_mix(project, before):
     with pytest.raises(RuntimeError), replacing_results(project.out, [], print) as staged:  # noqa: PT012
         done = command("run", project.config(WETTER))

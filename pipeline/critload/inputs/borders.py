@@ -45,7 +45,7 @@ def countries(names: list[str]) -> list[Territory]:
 
 
 def boundary(polygons: Polygons, name: str | None, files: Files, warn: Warn) -> Territory:
-    """Return all that a file's polygons enclose, as far as it lies in the EMEP domain."""
+    """Return all that a file's polygons enclose, less the parts that lie wholly outside the EMEP domain."""
     file = VectorFile.open(polygons, files, warn)
     parts = shapely.get_parts(np.concatenate([shapes for _, shapes in file.batches(warn)]))
     inside = shapely.intersects(shapely.envelope(reproject(parts, file.crs, LONLAT)), shapely.box(*DOMAIN))

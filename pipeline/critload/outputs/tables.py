@@ -1,6 +1,8 @@
 """Tables as CSV, spreadsheet or GeoPackage layer. Users' text stays text in each."""
 
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +75,13 @@ def write_layer(path: Path, name: str, table: pd.DataFrame, geometry: Any, crs: 
             dataset_options={"VERSION": "1.2"},  # Older GIS programs warn of newer versions.
             layer_options={"DESCRIPTION": note} if note else None,
         )
-        if pyogrio.read_info(path, layer=name, force_feature_count=True)["features"] != len(table):
+        # GDAL does not report a failure while it closes the file, when it writes the spatial index and its triggers.
+        with closing(sqlite3.connect(path)) as database:
+            triggers = database.execute(
+                "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?", [name]
+            )
+            is_indexed = f"rtree_{name}_geom_delete" in {trigger for (trigger,) in triggers}
+        if not is_indexed or pyogrio.read_info(path, layer=name, force_feature_count=True)["features"] != len(table):
             raise OSError("it does not hold what was written")
 
 

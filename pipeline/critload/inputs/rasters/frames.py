@@ -11,6 +11,8 @@ from critload.grids.geodesy import LONLAT, Bounds, bounds_of, is_geographic, tra
 from critload.grids.grid import NUDGE
 from critload.names import Array, Index
 
+MOST_PLACES = 10_000_000  # along one axis
+
 
 class Frame(Protocol):
     @property
@@ -141,7 +143,7 @@ class Lattice:
         counts = np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean())
         step = float(f"{(distinct[-1] - distinct[0]) / counts.sum():.12g}")
         places = (values - distinct[0]) / step
-        if np.abs(places - places.round()).max() > 0.03 or np.mean(counts == 1) < 0.5:
+        if np.abs(places - places.round()).max() > 0.03 or np.mean(counts == 1) < 0.5 or counts.sum() > MOST_PLACES:
             return None
         return cls(float(distinct[0]), step, places.round().astype(np.int64))
 

@@ -136,16 +136,19 @@ def _header_position(rows: list[Row], names: set[str]) -> int | None:
     return None if any(map(looks_numeric, start[first])) else first
 
 
+def _first_data_row(rows: list[Row]) -> int:
+    """Pass over a title and a header: they hold a year at most, where the rows of a grid hold coordinates."""
+    least = min(2, sum(map(looks_numeric, rows[-1][1])))
+    return next(n for n, (_, cells) in enumerate(rows) if sum(map(looks_numeric, cells)) >= least)
+
+
 def _assemble(rows: list[Row], lines: list[str], delimiter: str, names: set[str], options: TableOptions) -> Table:
     if not rows:
         raise InputError("the table is empty. Check the path.")
     position = None if options.header else _header_position(rows, names)
     if position is None:
         headers = list(options.header or [])
-        # The data start at the first row that is as wide as the given header and has a number.
-        first = next(
-            (n for n, (_, cells) in enumerate(rows) if len(cells) >= len(headers) and any(map(looks_numeric, cells))), 0
-        )
+        first = _first_data_row(rows)
         above, body = rows[:first], rows[first:]
     else:
         above, (_, cells), body = rows[:position], rows[position], rows[position + 1 :]
