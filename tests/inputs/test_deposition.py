@@ -201,7 +201,7 @@ def test_regridding_keeps_the_mass_of_a_spiky_field(project, crs, size, resoluti
             ],
         ),
         (0.01, ["g per km2 per year", "g·km⁻²·a⁻¹", "g/km2.yr", "g Pb/km2/yr", "g/km2"]),
-        (1, ["g/ha/yr", "g ha-1 yr-1", "g/ha a", "g/ha/Year", "g.ha-1.an-1"]),
+        (1, ["g/ha/yr", "g ha-1 yr-1", "g/ha a", "G/HA/Year", "g.ha-1.an-1"]),
         (10, ["mg/m2", "mgPb/m2", "kg/km2/yr"]),
         (1e-5, ["ng/m2/y"]),
         (3.6525, ["ug/m2/day"]),
