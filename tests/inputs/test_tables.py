@@ -123,6 +123,14 @@ def test_a_column_that_the_model_does_not_need_is_left_alone(project, clean):
     pd.testing.assert_frame_equal(sites(project, project.text("t.csv", text))[RESULTS], clean[RESULTS])
 
 
+def test_a_given_header_loses_no_row_silently(project, caplog):
+    config = {"sites": {"header": ["id", "ph_h2o", "om"]}}
+    assert sites(project, project.text("t.csv", "a,5.5,NA\nb,6,4\n"), config)["id"].tolist() == ["a", "b"]
+    assert "before line" not in caplog.text
+    assert sites(project, project.text("t.csv", "Ort,Reaktion,Humus\nb,6,4\n"), config)["id"].tolist() == ["b"]
+    assert "before line 2" in caplog.text
+
+
 def test_values_below_a_detection_limit_can_be_used(project, clean):
     name = project.text("low.csv", CLEAN.replace("1.25", "< 2.5"))
     pd.testing.assert_frame_equal(sites(project, name, {"sites": {"below_limit": "half"}})[RESULTS], clean[RESULTS])

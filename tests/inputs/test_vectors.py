@@ -68,6 +68,11 @@ def test_habitats_by_eunis_code_by_name_and_by_lookup(project):
     same(project.read("land_cover", {"path": path, "lookup": lookup, "legend": "eunis"}), expected)
 
 
+def test_na_among_eunis_codes_is_missing_and_not_the_group_n(project):
+    path = project.polygons("habitats.gpkg", STRIPS, eunis=["G3", "NA", "N11", "I1"])
+    same(project.read("land_cover", {"path": path, "legend": "eunis"}), strips([5, np.nan, 0, 1]))
+
+
 def test_invalid_rings_are_repaired_and_empty_ones_skipped(project):
     spike = shapely.Polygon(
         [

@@ -41,7 +41,7 @@ class Codes:
 
     def __call__(self, code: object) -> float | None:
         key = code_key(code)
-        if self.by_start and re.fullmatch(r"[a-z]([a-b]?|[a-b]?\d\w*|[ab]_\w+)", key):
+        if self.by_start and not is_missing(code) and re.fullmatch(r"[a-z]([a-b]?|[a-b]?\d\w*|[ab]_\w+)", key):
             key = next((key[:length] for length in range(len(key), 0, -1) if key[:length] in self.numbers), key)
         return self.numbers.get(key, math.nan if is_missing(code) else None)
 

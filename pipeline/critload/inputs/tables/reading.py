@@ -38,7 +38,7 @@ def read_table(path: str, options: TableOptions, expected: Iterable[str], warn: 
     try:
         _check_size(Path(path).stat().st_size, MOST_BYTES, "bytes")
         if suffix(path) in SPREADSHEETS:
-            return _assemble(_sheet_rows(path, options.sheet, names), [], "", names, options)
+            return _assemble(_sheet_rows(path, options.sheet, names), [], "", names, options, warn)
         raw = Path(path).read_bytes()
     except (OSError, CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"it cannot be read as a table: {error}. Check the file, or save it again.") from None
@@ -49,7 +49,7 @@ def read_table(path: str, options: TableOptions, expected: Iterable[str], warn: 
     else:
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(text[:200_000], delimiter, names))
     lines = list(islice(io.StringIO(text, newline=None), 5 * SEARCHED_ROWS))
-    return _assemble(list(_text_rows(text, delimiter, whole=True)), lines, delimiter, names, options)
+    return _assemble(list(_text_rows(text, delimiter, whole=True)), lines, delimiter, names, options, warn)
 
 
 def _check_size(size: int, most: int, unit: str) -> None:
@@ -136,20 +136,24 @@ def _header_position(rows: list[Row], names: set[str]) -> int | None:
     return None if any(map(looks_numeric, start[first])) else first
 
 
-def _first_data_row(rows: list[Row]) -> int:
-    """Pass over a title and a header: they hold a year at most, where the rows of a grid hold coordinates."""
-    least = min(2, sum(map(looks_numeric, rows[-1][1])))
+def _first_data_row(rows: list[Row], delimiter: str) -> int:
+    """Pass over a title and a header, which hold no number. Split at spaces, a title may hold one: its year."""
+    least = min(2 if delimiter == " " else 1, sum(map(looks_numeric, rows[-1][1])))
     return next(n for n, (_, cells) in enumerate(rows) if sum(map(looks_numeric, cells)) >= least)
 
 
-def _assemble(rows: list[Row], lines: list[str], delimiter: str, names: set[str], options: TableOptions) -> Table:
+def _assemble(
+    rows: list[Row], lines: list[str], delimiter: str, names: set[str], options: TableOptions, warn: Warn
+) -> Table:
     if not rows:
         raise InputError("the table is empty. Check the path.")
     position = None if options.header else _header_position(rows, names)
     if position is None:
         headers = list(options.header or [])
-        first = _first_data_row(rows)
+        first = _first_data_row(rows, delimiter)
         above, body = rows[:first], rows[first:]
+        if above and options.header:
+            warn(f"the lines before line {body[0][0]} are read as a title or header, not as data.")
     else:
         above, (_, cells), body = rows[:position], rows[position], rows[position + 1 :]
         if delimiter == " " and cells[0] == "#":
