@@ -11,6 +11,7 @@ Mask = NDArray[np.bool_]
 Index = NDArray[np.integer[Any]]
 Warn = Callable[[str], None]
 
+FLUX = "g/ha/yr"
 METALS = ("Cd", "Pb", "Hg", "Cu", "Zn")
 
 # A class's position is its code in stored rasters: append, never reorder.

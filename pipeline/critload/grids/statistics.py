@@ -128,11 +128,11 @@ class Accumulator:
     def add(self, tally: Tally) -> None:
         self._open.append(tally)
 
-    def close(self, is_complete: Callable[[Index], Mask]) -> Tally:
-        """Finish the zones that `is_complete` marks, and return their tally."""
+    def close(self, is_complete: Callable[[Index], Mask] | None = None) -> Tally:
+        """Finish the zones that `is_complete` marks, or else all, and return their tally."""
         merged = Tally.merge(self._open)
         zones = merged.sums.index.to_numpy()
-        complete = is_complete(zones)
+        complete = is_complete(zones) if is_complete else np.ones(zones.size, dtype=bool)
         self._open = [merged.select(zones[~complete])]
         finished = merged.select(zones[complete])
         self._closed.append(finished.statistics())
@@ -140,7 +140,7 @@ class Accumulator:
 
     def statistics(self) -> pd.DataFrame:
         """Finish all zones, and return a row for each."""
-        self.close(lambda zones: np.ones(zones.size, dtype=bool))
+        self.close()
         table = pd.concat(self._closed).sort_index()
         if not table.index.is_unique:
             raise RuntimeError("A zone was closed before all of its cells had come.")

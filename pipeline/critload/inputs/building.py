@@ -16,10 +16,10 @@ from critload.inputs.layers import Constant, FilledByNearest, FilledByValue, Lay
 from critload.inputs.maps import RasterMap
 from critload.inputs.opening import file_kind, open_stack, raster_map, vector_map
 from critload.inputs.plausibility import check_constant
-from critload.inputs.quantities import FLUX, QUANTITIES
+from critload.inputs.quantities import QUANTITIES
 from critload.inputs.rasters.netcdf import map_variables
 from critload.inputs.source import Source
-from critload.names import ECOSYSTEMS
+from critload.names import ECOSYSTEMS, FLUX
 
 _EVERYWHERE = (1.0,) * len(ECOSYSTEMS)
 _DEPTH_IN_NAME = re.compile(r"(?<![\d.])(\d+)-(\d+) ?cm")
@@ -49,9 +49,7 @@ def constant_value(context: Context) -> float:
         return code
     if not isinstance(value, float):
         raise InputError(f'the value "{value}" is text. Write a number without quotes, and its unit in unit.')
-    conversion = context.unit(None)
-    if conversion and conversion.per_cell:
-        raise InputError('a mass per cell needs a grid. Give a flux, such as unit = "g/ha/yr".')
+    conversion = context.unit_off_grid(None)
     number = context.decoding()(np.array([value]))
     converted = float(f"{(conversion(number) if conversion else number)[0]:.12g}")
     check_constant(converted, context.quantity, source.allow, context.warn)
@@ -120,19 +118,18 @@ class Builder:
                 raise InputError('it has neither path nor value. Give { path = "map.tif" } or { value = 1 }.')
             paths = self.files.find(source.path)
             kind = file_kind(paths[0])
-            fields = map_variables(paths[0]) if kind == "netcdf" and name.endswith("_deposition") else []
+            may_be_msc_w = kind == "netcdf" and context.quantity.is_deposition and not source.names
+            fields = map_variables(paths[0]) if may_be_msc_w else []
         if not source.names and (source.species or any(field.startswith(("WDEP_", "DDEP_")) for field in fields)):
             return self._msc_w(key, name, source, fields)
 
         spans = [_DEPTH_IN_NAME.search(Path(path).name) for path in paths]
-        depths = sorted({(float(span[1]), float(span[2])) for span in spans if span})
-        if len(depths) > 1 and all(spans):  # SoilGrids and others put the depth into the file's name.
-            if len(depths) < len(paths):
+        by_depth = {(float(span[1]), float(span[2])): path for span, path in zip(spans, paths, strict=True) if span}
+        if len(by_depth) > 1 and all(spans):  # SoilGrids and others put the depth into the file's name.
+            if len(by_depth) < len(paths):
                 raise InputError(f"{place}: several files match one depth. Narrow it, or use depths.")
-            by_depth = sorted(zip(spans, paths, strict=True), key=lambda pair: float(pair[0][1] if pair[0] else 0))
-            return self._by_depth(
-                key, [self._single(key, name, source.part(Source(path=path))) for _, path in by_depth], depths
-            )
+            layers = [self._single(key, name, source.part(Source(path=by_depth[span]))) for span in sorted(by_depth)]
+            return self._by_depth(key, layers, sorted(by_depth))
 
         with at(place):
             if kind == "vector" and len(paths) == 1:
@@ -197,7 +194,7 @@ class Builder:
                 weights.setdefault(field, [0.0] * len(ECOSYSTEMS))[ECOSYSTEMS.index(ecosystem)] += 1 / len(surfaces)
         if None in weights:
             raise InputError(
-                f"{self._context(key, name, source)[0]}: it needs WDEP_{species} and DDEP_{species}_m2Grid, but holds "
+                f"{place_of(key, source.path)}: it needs WDEP_{species} and DDEP_{species}_m2Grid, but holds "
                 f"{listing(fields) or 'no such map'}. Set species, or list what to add up in variable."
             )
         plain = source.model_copy(update={"species": None})

@@ -53,6 +53,13 @@ class Context:
             return None
         return settle_unit(self.source, self.product, declared, self.quantity, self.warn)
 
+    def unit_off_grid(self, declared: str | None) -> Conversion | None:
+        """Return the unit of values that have no grid cell to divide a mass by."""
+        conversion = self.unit(declared)
+        if conversion and conversion.per_cell:
+            raise InputError('a mass per cell needs a grid. Give a flux, such as unit = "g/ha/yr".')
+        return conversion
+
     def accept_only(self, kind: str, keys: Collection[str]) -> None:
         """Refuse the keys that would have no effect on this kind of input."""
         general = _FOR_CLASSES if self.quantity.is_class else _FOR_NUMBERS

@@ -11,7 +11,7 @@ from critload.errors import InputError
 from critload.inputs.products import Storage
 from critload.inputs.quantities import Quantity
 from critload.inputs.source import Source
-from critload.inputs.units import Conversion, conversion
+from critload.inputs.units import ConcentrationError, Conversion, conversion
 from critload.names import Array, Warn
 
 # No input can take these values, whether the file declares them or not.
@@ -79,7 +79,7 @@ def settle_unit(
         try:
             own = conversion(declared, quantity)
         except InputError as error:
-            if "is a concentration" in str(error) and "unusual" not in source.allow:
+            if isinstance(error, ConcentrationError) and "unusual" not in source.allow:
                 raise InputError(f'the file says {error} If the file is wrong, add allow = "unusual".') from None
             own = None
         if own is None or not math.isclose(own.factor, chosen.factor, rel_tol=1e-3) or own.offset != chosen.offset:

@@ -58,7 +58,7 @@ class Weighted:
                 total.status[counts] = np.maximum(total.status[counts], sample.status)
                 total.unknown.update(sample.unknown)
                 counted |= counts
-        total.values = total.values.astype(np.float32).astype(np.float64)
+        total.round()
         total.mask(~counted, Status.missing)
         return total
 

@@ -51,9 +51,7 @@ class Meaning:
             sample.mask(sample.values == 0, Status.zero)
         if self.conversion:
             sample.values = self.conversion(sample.values) / hectares
-        # Rounding to single precision makes a value the same whether it was stored as 5.3, or as 53 with a scale.
-        with np.errstate(over="ignore"):
-            sample.values = sample.values.astype(np.float32).astype(np.float64)
+        sample.round()
         return sample
 
     def check(self, sample: Sample) -> Sample:
@@ -136,7 +134,7 @@ class RasterMap(Map):
         if self.meaning.codes and self.resampling == "nearest":
             return super().sample(block)
         sample = resample(self.raster.frame, self._checked, block, self.resampling)
-        sample.values = sample.values.astype(np.float32).astype(np.float64)
+        sample.round()
         return sample
 
 

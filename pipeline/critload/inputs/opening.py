@@ -19,7 +19,7 @@ from critload.inputs.rasters.netcdf import open_netcdf
 from critload.inputs.rasters.raster import Stack
 from critload.inputs.rasters.series import join, one_year
 from critload.inputs.source import Lookup, Polygons
-from critload.inputs.tables.table import Column, Table, readings
+from critload.inputs.tables.table import Table
 from critload.inputs.vectors import VectorFile, polygon_layers
 
 
@@ -52,10 +52,10 @@ def _is_raster_package(path: str) -> bool:
 
 def open_stack(context: Context) -> Stack:
     readers = {"netcdf": open_netcdf, "table": open_gridded_table, "raster": open_gdal}
-    paths = context.files.find(str(context.source.path))
-    if any(file_kind(path) == "vector" for path in paths):
+    kinds = {path: file_kind(path) for path in context.files.find(str(context.source.path))}
+    if "vector" in kinds.values():
         raise InputError("a wildcard cannot match vector files. Merge them into one.")
-    return join([readers[file_kind(path)](path, context) for path in paths], context)
+    return join([readers[kind](path, context) for path, kind in kinds.items()], context)
 
 
 def raster_map(place: str, stack: Stack, context: Context) -> Map:
@@ -84,21 +84,15 @@ def vector_map(place: str, context: Context) -> Map:
         numbers = np.where(positions < 0, np.nan, positions)
         meaning = replace(_meaning(context, None, [field]), labels=labels.tolist())
     else:
-        table = Table(
-            [field],
-            cells.astype(object).where(cells.notna(), "").to_frame(0),
-            "",
-            "",
-            source.decimal,
-            source.below_limit,
-        )
-        numbers, reasons = table.numbers(Column(0, field, None))
+        table = Table.of_frame(cells.to_frame(field), source)
+        column = table.need(field)
+        numbers, reasons = table.numbers(column)
         if bad := [reason for reason in reasons if reason]:
             if np.isnan(numbers).all():
                 raise InputError(f'in the column "{field}", {bad[0]}. Choose another, or add a lookup for its codes.')
             context.warn(f"{len(bad)} features are left without a value. In the first, {bad[0]}.")
         numbers = context.decoding()(numbers)
-        meaning = _meaning(context, next((unit for _, unit in readings(field) if unit), None), [])
+        meaning = _meaning(context, column.unit, [])
     if meaning.conversion and meaning.conversion.per_cell:
         raise InputError('a mass per cell needs a grid. Give polygons a flux, such as unit = "g/ha/yr".')
     return VectorMap(place, meaning, file, pd.Series(numbers, index=cells.index))
@@ -111,7 +105,7 @@ def _meaning(context: Context, declared_unit: str | None, key_names: list[str]) 
         with at(f"lookup {public(source.lookup.path)}"):
             codes, declared_unit = _looked_up(source.lookup, key_names, codes, context)
     conversion = context.unit(declared_unit)
-    if conversion is None and context.name.endswith("_deposition"):
+    if conversion is None and quantity.is_deposition:
         context.warn('it has no unit, and is read as g/ha/yr. Confirm that with unit, or set "g/km2/yr" or the like.')
     return Meaning(quantity, conversion, source.allow, codes)
 

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from critload.names import METALS
+from critload.names import FLUX, METALS
 
 Resampling = Literal["nearest", "bilinear", "average"]
-FLUX = "g/ha/yr"
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,10 @@ class Quantity:
     @property
     def is_class(self) -> bool:
         return self.unit == "class"
+
+    @property
+    def is_deposition(self) -> bool:
+        return self.title == f"{self.metal} deposition"
 
 
 _PH = Quantity(

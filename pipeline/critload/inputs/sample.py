@@ -43,12 +43,17 @@ class Sample:
     unknown: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def empty(cls, size: int, status: Status = Status.missing) -> "Sample":
-        return cls(np.full(size, np.nan), np.full(size, status, dtype=np.uint8))
+    def empty(cls, size: int) -> "Sample":
+        return cls(np.full(size, np.nan), np.full(size, Status.missing, dtype=np.uint8))
 
     @classmethod
     def of(cls, values: Array) -> "Sample":
         return cls(values, np.where(np.isnan(values), Status.missing, Status.good).astype(np.uint8))
+
+    def round(self) -> None:
+        """Round to single precision, so that a value is the same whether stored as 5.3, or as 53 with a scale."""
+        with np.errstate(over="ignore"):
+            self.values = self.values.astype(np.float32).astype(np.float64)
 
     def fill(self, value: float) -> None:
         holes = np.isnan(self.values)

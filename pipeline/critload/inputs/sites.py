@@ -109,9 +109,7 @@ def _read_column(table: Table, column: Column, context: Context, sites: SiteInpu
         numbers, found = table.numbers(column)
         if np.isnan(numbers).all() and any("not a number" in reason for reason in found):
             raise InputError(f"it holds no number: {next(filter(None, found))}. Correct or rename the column.")
-        conversion = context.unit(column.unit)
-        if conversion and conversion.per_cell:
-            raise InputError('a mass needs an area. Give a flux, such as unit = "g/ha/yr".')
+        conversion = context.unit_off_grid(column.unit)
         values = context.decoding()(numbers)
         values = (conversion(values) if conversion else values).round(12)
         check_values(values, quantity, source.allow, context.warn, is_map=False, has_unit=conversion is not None)

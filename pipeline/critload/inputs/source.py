@@ -24,10 +24,7 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _number_as(key: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: {key: value} if isinstance(value, int | float) else value)
-
-
+_NUMBER_AS_VALUE = BeforeValidator(lambda value: {"value": value} if isinstance(value, int | float) else value)
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Names = Annotated[list[str], BeforeValidator(listed)]
 NumberOrName = Annotated[float | str, BeforeValidator(_no_boolean)]
@@ -99,7 +96,7 @@ class Source(TableOptions):
     lookup: Lookup | None = None
 
     resampling: Resampling | None = None
-    fill: Annotated[Fill, _number_as("value")] | None = None
+    fill: Annotated[Fill, _NUMBER_AS_VALUE] | None = None
     allow: Annotated[list[Literal["partial", "zero", "unusual"]], BeforeValidator(listed)] = []
 
     sum: Annotated[list["Input"], Field(min_length=1)] | None = None
@@ -139,5 +136,5 @@ class Source(TableOptions):
         return Source(**{key: value for key, value in self.given.items() if key not in own} | part.given)
 
 
-Input = Annotated[Source, _number_as("value")]
+Input = Annotated[Source, _NUMBER_AS_VALUE]
 Source.model_rebuild()

@@ -20,11 +20,10 @@ SEA_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Probe:
-    """Cells spread evenly over the working grid. Those that count, `inside`, each stand for `weight` m²."""
+    """Cells spread evenly over the working grid. Only those `inside` count."""
 
     block: Block
     inside: Mask
-    weight: Array
     ecosystem: Array
 
 
@@ -42,7 +41,7 @@ class Overview:
 
 def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) -> Overview:
     """Report an input's whole-layer mistakes to `findings`, and return its overview."""
-    ecosystem, weight = probe.ecosystem[probe.inside], probe.weight[probe.inside]
+    ecosystem, weight = probe.ecosystem[probe.inside], probe.block.areas[probe.inside]
     block = probe.block.subset(probe.inside)
     earlier = len(findings.problems)
     sample = layer.sample(block, ecosystem)
@@ -67,7 +66,7 @@ def _check_map(found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn
     sample = Sample(everywhere.values[counted], everywhere.status[counted])
 
     def share(cells: Mask) -> float:
-        return float(np.average(cells, weights=probe.weight[counted]))
+        return float(np.average(cells, weights=probe.block.areas[counted]))
 
     if (sample.status == Status.outside).all():
         raise InputError("it lies wholly outside the area. Check the file, its CRS, and that x is longitude.")
@@ -91,7 +90,7 @@ def _check_map(found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn
         raise InputError(f"it has no value in the area{zeros}. Check the file, its CRS and nodata.")
     outside = share((sample.status == Status.outside) & (final != Status.filled))
     # Area without deposition keeps its loads and is reported apart, so a part is of use there.
-    if outside > 1 - LEAST_EXTENT and "partial" not in meaning.allow and not quantity.title.endswith("deposition"):
+    if outside > 1 - LEAST_EXTENT and "partial" not in meaning.allow and not quantity.is_deposition:
         raise InputError(
             f"it covers only {1 - outside:.0%} of the area. Add the missing tiles, narrow the run with boundary, "
             'or add allow = "partial" to map this part alone.'

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import pint
 
 from critload.errors import InputError
-from critload.inputs.quantities import FLUX, Quantity
-from critload.names import METALS, Array
+from critload.inputs.quantities import Quantity
+from critload.names import FLUX, METALS, Array
 
 CALCIUM_MOLAR_MASS = 40.078
 _SPELLINGS = {
@@ -55,6 +55,10 @@ class Conversion:
 
     def __call__(self, values: Array) -> Array:
         return values * self.factor + self.offset
+
+
+class ConcentrationError(InputError):
+    """A concentration was given for a flux."""
 
 
 @cache
@@ -131,7 +135,7 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
             return Conversion(float((yearly / target).to("").magnitude), per_cell=per_cell, period="total")
 
     if quantity.unit == FLUX and (unit.dimensionless or unit.check("[mass]/[length]**3")):
-        raise InputError(
+        raise ConcentrationError(
             f'"{text}" is a concentration, but {quantity.title} is a flux. '
             'Use a field of mass per area and time, such as unit = "g/km2/yr".'
         )

@@ -37,8 +37,6 @@ def _reading(where: str | None = None) -> Iterator[None]:
             yield
     except UnicodeError:
         raise InputError('its text is not in the encoding it claims. Set encoding = "cp1250" or the like.') from None
-    except InputError:
-        raise
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError, LookupError) as error:
         remedy = f'Check where = "{where}": text goes in single quotes' if where else "Check that it is whole"
         raise InputError(f"it cannot be read as a vector file: {str(error).rstrip('.')}. {remedy}.") from None

@@ -20,10 +20,10 @@ GROUPS = ("ecosystem", "health")
 
 @dataclass
 class Evaluation:
-    """`results` have NaN for missing, and classes as codes. `left_out` names the input that each absent load lacks."""
+    """`results` have NaN for missing, and classes as codes. `left_out` lists absent loads by the input they lack."""
 
     results: dict[str, Array] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)
+    left_out: dict[str, list[str]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
 
     @contextmanager
@@ -32,7 +32,7 @@ class Evaluation:
             yield
         except Absent as absent:
             if load:
-                self.left_out[load] = str(absent)
+                self.left_out.setdefault(str(absent), []).append(load)
 
 
 class _Watched(UserDict[str, Array]):

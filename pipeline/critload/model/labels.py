@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 from critload.model.flags import Flag
 from critload.model.receptors import RECEPTOR_NAMES
-from critload.names import ECOSYSTEMS
-
-FLUX = "g/ha/yr"
+from critload.names import ECOSYSTEMS, FLUX
 
 
 @dataclass(frozen=True)

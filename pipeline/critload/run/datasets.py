@@ -83,11 +83,7 @@ def compute(data: Any, config: ConfigLike | None) -> Any:
                 return _on_dataset(data, loaded.config, files, findings)
             if not isinstance(data, pd.DataFrame):
                 raise TypeError(f"compute takes an xarray.Dataset or a pandas.DataFrame, not a {type(data).__name__}")
-            cells = data.astype(object).where(data.notna(), "").set_axis(range(data.shape[1]), axis=1)
-            options = loaded.config.sites
-            table = Table(
-                list(map(str, data.columns)), cells.reset_index(drop=True), "", "", options.decimal, options.below_limit
-            )
+            table = Table.of_frame(data, loaded.config.sites)
             return with_problems(*table_results(table, loaded.config, files, findings)).set_axis(data.index)
 
 
@@ -95,9 +91,7 @@ def _reading(variable: xr.DataArray, context: Context) -> _Reading:
     quantity = context.quantity
     if not quantity.is_class and variable.dtype.kind not in "iuf":
         raise InputError(f"it holds {variable.dtype}, not numbers. Convert it.")
-    conversion = context.unit(str(variable.attrs.get("units", variable.attrs.get("unit", ""))))
-    if conversion and conversion.per_cell:
-        raise InputError('a mass needs an area. Give a flux, such as "g/ha/yr".')
+    conversion = context.unit_off_grid(str(variable.attrs.get("units", variable.attrs.get("unit", ""))))
     legend = open_legend(context.name, context.source, context.files, context.warn) if quantity.is_class else None
     scale, offset = (float(variable.attrs.get(*entry)) for entry in (("scale_factor", 1), ("add_offset", 0)))
     nodata = tuple(float(variable.attrs[key]) for key in ("_FillValue", "missing_value") if key in variable.attrs)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from critload.grids.grid import Window
 from critload.grids.statistics import Accumulator, Tally
-from critload.names import Index, Mask
+from critload.names import Index
 from critload.outputs.geotiff import GeoTiff
 from critload.outputs.legend import Legend
 from critload.run.chunk import Ledger, compute_chunk
@@ -72,7 +72,7 @@ class Mapper:
             for file in files.values():
                 file.finish()
         for name, accumulator in accumulators.items():
-            self._share(name, accumulator.close(_all))
+            self._share(name, accumulator.close())
         self._done.append(
             Mapped({name: accumulator.statistics() for name, accumulator in accumulators.items()}, ledger)
         )
@@ -91,7 +91,3 @@ class Mapper:
         for mapped in self._done:
             ledger.update(mapped.ledger)
         return Mapped(statistics, ledger)
-
-
-def _all(zones: Index) -> Mask:
-    return np.ones(zones.size, dtype=bool)

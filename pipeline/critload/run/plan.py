@@ -56,7 +56,7 @@ class Plan:
     """It can be run only if no problem was found in making it."""
 
     entries: dict[str, Entry]
-    extents: list[Extent] = field(default_factory=list)
+    extents: list[Extent]
     overviews: list[Overview] = field(default_factory=list)
     job: Job | None = None
 
@@ -112,8 +112,7 @@ def _check_completeness(plan: Plan, loaded: Loaded, settings: Settings, findings
         findings.problems.append("scenarios: two names differ only in letter case. Rename one.")
 
     outcome = preview(["ecosystem", *given], settings)
-    for lacking in dict.fromkeys(outcome.left_out.values()):
-        loads = [load for load, name in outcome.left_out.items() if name == lacking]
+    for lacking, loads in outcome.left_out.items():
         if all(RECEPTORS[load.split("_cl_")[1]].optional for load in loads):
             findings.warn(
                 f"inputs: without {lacking} there is no {', '.join(loads)}, and the lowest load is taken without it."
@@ -143,7 +142,7 @@ def _survey(plan: Plan, layers: Mapping[str, Layer], cover: str, findings: Findi
     block, inside = probe_cells(plan.extents)
     if not inside.any():
         raise InputError("run.resolution: no working cell has its centre inside the area. Use a finer resolution.")
-    probe = Probe(block, inside, block.areas, np.ones(block.size))
+    probe = Probe(block, inside, np.ones(block.size))
     for name in sorted(layers, key=lambda name: name != cover):
         entry, earlier = plan.entries[name], len(findings.problems)
         with findings.collect():
@@ -178,12 +177,12 @@ def _rasters(config: Config, results: list[str], plan: Plan, findings: Findings)
         wanted.append("flags")
     available = list(dict.fromkeys([*results, *(name for name in plan.entries if name not in COVERS)]))
     possible = [*preview(QUANTITIES, Settings()).results, *QUANTITIES, *available]
+    known = dict.fromkeys([*map(_short, possible), *possible, "all"])
     chosen = []
     for name in wanted:
         found = results if name == "all" else [one for one in available if name in (one, _short(one))]
         if name == "exceedance":
             found = [one for one in results if _short(one).startswith(name)]
-        known = dict.fromkeys([*map(_short, possible), *possible, "all"])
         if name not in known:
             findings.problems.append(f'run.layers: "{name}" is not known. {suggest(name, known)}')
         elif not found and not is_default:

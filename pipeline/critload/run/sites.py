@@ -38,12 +38,11 @@ def model_name(name: str) -> str:
 
 def warn_of_left_out(outcome: Evaluation, findings: Findings) -> None:
     if not set(outcome.results) - {"flags", "ecosystem"}:
-        lacking = "; ".join(dict.fromkeys(outcome.left_out.values()))
+        lacking = "; ".join(outcome.left_out)
         raise InputError(
             f"nothing can be computed from it. It needs {lacking}. Rename its columns, or map them under [inputs]."
         )
-    for lacking in dict.fromkeys(outcome.left_out.values()):
-        loads = [load for load, name in outcome.left_out.items() if name == lacking]
+    for lacking, loads in outcome.left_out.items():
         findings.warn(f"Without {lacking} there is no {listing(loads, 4)}.")
 
 

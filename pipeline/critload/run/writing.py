@@ -11,8 +11,8 @@ import pandas as pd
 from critload.grids.emep import EMEP_GRIDS
 from critload.grids.zones import ALL_ECOSYSTEMS, RegionZones
 from critload.inputs.quantities import QUANTITIES
-from critload.model.labels import FLUX, label
-from critload.names import ECOSYSTEMS
+from critload.model.labels import label
+from critload.names import ECOSYSTEMS, FLUX
 from critload.outputs.grid_files import GEOPACKAGE, with_note, write_grid
 from critload.outputs.legend import Legend
 from critload.outputs.tables import write_csv, write_layer
@@ -54,9 +54,10 @@ def summary_table(country: str, statistics: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each metal, load and ecosystem, from statistics by ecosystem code."""
     rows: dict[tuple[str, int], dict[str, object]] = {}
     for column in statistics:
-        for zone, value in statistics[column].items() if (match := _COLUMN.fullmatch(column)) else ():
-            assert match
-            metal, _, load = match[1].partition("_")
+        if not (match := _COLUMN.fullmatch(column)):
+            continue
+        metal, _, load = match[1].partition("_")
+        for zone, value in statistics[column].items():
             ecosystem = "all" if zone == ALL_ECOSYSTEMS else ECOSYSTEMS[zone]
             row = rows.setdefault(
                 (match[1], zone), {"country": country, "metal": metal, "load": load, "ecosystem": ecosystem}

@@ -12,14 +12,13 @@ from critload.grids.geodesy import LONLAT, bounds_of, is_geographic
 from critload.inputs.codes import code_key
 from critload.inputs.context import Context
 from critload.inputs.crs import settle_crs
-from critload.inputs.quantities import FLUX
 from critload.inputs.rasters.frames import AffineFrame, Lattice, lattice_frame
 from critload.inputs.rasters.raster import InMemory, Stack
 from critload.inputs.source import TableOptions
 from critload.inputs.tables.numbers import looks_numeric
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Column, Table
-from critload.names import Array, Index
+from critload.names import FLUX, Array, Index
 
 MOST_CELLS = 100_000_000
 ON_CENTRE = 0.12  # cells; printed coordinates are rounded

@@ -76,17 +76,21 @@ def _as_meant(variable: Any, stored: Any) -> Any:
     return np.asarray(stored).astype(f"u{variable.dtype.itemsize}") if unsigned else np.asarray(stored)
 
 
+def _maps(dataset: Any) -> list[str]:
+    return [name for name, variable in dataset.variables.items() if map_dimensions(dataset, variable)]
+
+
 def map_variables(path: str) -> list[str]:
     with _opened(path) as dataset:
-        return [name for name, variable in dataset.variables.items() if map_dimensions(dataset, variable)]
+        return _maps(dataset)
 
 
 def open_netcdf(path: str, context: Context) -> Stack:
     context.accept_only("NetCDF", {"variable", "band", "crs", "grid", "resampling", "months", "year"})
-    maps = map_variables(path)
-    name = context.source.names[0] if context.source.names else context.choose(maps, "variable")
     with _opened(path) as dataset:
+        name = context.source.names[0] if context.source.names else context.choose(_maps(dataset), "variable")
         if name not in dataset.variables:
+            maps = _maps(dataset)
             raise InputError(f'there is no variable "{name}". {suggest(name, maps) if maps else "It holds no map."}')
         # The library reads zeros from the lost end of a classic file.
         content = sum(item.size * np.dtype(item.dtype).itemsize for item in dataset.variables.values())

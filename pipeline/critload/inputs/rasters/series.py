@@ -20,15 +20,8 @@ def join(stacks: Sequence[Stack], context: Context) -> Stack:
     if len({stack.unit for stack in stacks}) > 1:
         raise InputError(f"the files have different units: {listing({stack.unit for stack in stacks})}. Match fewer.")
     rasters = [raster for stack in stacks for raster in stack.rasters]
-    if (
-        len(
-            {
-                (*start, raster.frame.height, raster.frame.width)
-                for start, raster in zip(tile_offsets(rasters), rasters, strict=True)
-            }
-        )
-        == 1
-    ):
+    shapes = {(raster.frame.height, raster.frame.width) for raster in rasters}
+    if len(set(tile_offsets(rasters))) == len(shapes) == 1:
         dates = [date for stack in stacks for date in stack.dates]
         if len(set(dates)) == len(rasters):
             return Stack(rasters, first.unit, dates)

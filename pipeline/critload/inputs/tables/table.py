@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from critload.errors import InputError, listing, suggest
+from critload.inputs.source import TableOptions
 from critload.inputs.tables.numbers import decimal_marks, parse_number
 from critload.inputs.text import fold
 from critload.names import Array
@@ -51,6 +52,15 @@ class Table:
     stated_decimal: str | None = None
     below_limit: str = "missing"
     faults: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, options: TableOptions) -> "Table":
+        """Return a table of data that come from no table file."""
+        cells = frame.astype(object).where(frame.notna(), "").set_axis(range(frame.shape[1]), axis=1)
+        headers = list(map(str, frame.columns))
+        return cls(
+            headers, cells.reset_index(drop=True), stated_decimal=options.decimal, below_limit=options.below_limit
+        )
 
     def find(self, names: Iterable[str]) -> Column | None:
         """Return the column that goes by the first of `names` to be there."""
