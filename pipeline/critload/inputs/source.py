@@ -50,11 +50,12 @@ class Placed(TableOptions):
 
 
 class Lookup(TableOptions):
-    """A table that gives a value in `column` for each code in `key`."""
+    """A table that gives a value in `column` for each code in `key`, from the rows that `select` chooses."""
 
     path: str
     key: str | None = None
     column: str | None = None
+    select: dict[str, NumberOrName] | None = None
 
 
 class Polygons(Section):
