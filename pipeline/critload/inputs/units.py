@@ -12,6 +12,7 @@ from critload.names import FLUX, METALS, Array
 
 CALCIUM_MOLAR_MASS = 40.078
 CALCITE_MOLAR_MASS = 100.09
+METAL_MOLAR_MASSES = {"Cd": 112.4, "Pb": 207.2, "Hg": 200.6, "Cu": 63.55, "Zn": 65.38, "Ni": 58.69}
 _SPELLINGS = {
     "year": ("a", "y", "yr", "yrs", "year", "years", "an", "annum", "jahr"),
     "month": ("mo", "mon", "month", "months"),
@@ -24,6 +25,8 @@ _SPELLINGS = {
     "microgram": ("ug",),
     "millimeter": ("mm",),
     "ppm": ("ppm",),
+    "ppb": ("ppb",),
+    "particle": ("molec", "molecs", "molecule", "molecules", "mlc", "atom", "atoms"),
     "percent": ("%", "perc", "pct", "percent"),
     "permille": ("‰", "permil"),
     "dimensionless": ("fraction", "1", "-"),
@@ -37,7 +40,15 @@ _WORDS = {spelling: word for word, spellings in _SPELLINGS.items() for spelling 
 _REMARKS = {"cell", "gridcell", "grid", "weight", "wt", "by", "of", "mass", "dw", "soil", "carbon", "c", "ca"}
 _REMARKS |= {metal.lower() for metal in METALS}
 _ELEMENT = re.compile(rf"(?<=g)({'|'.join(METALS)}|C)\b")
+# "Of dry matter", as laboratories write it from Finland to Italy. Some of these are also units: dm, ms, ds.
+_DRY_WORDS = r"dry([ _/-]?(weight|wt|matter|mass|soil|basis))?|t[smrgv]|d\.? ?[wmsb]|m\.?s|s\.?[msu]|k\.?a|suš|sz\.?a"
+_DRY = re.compile(
+    rf"(?i:(?:(?<=[g%])|(?<=pp[mb])|(?<=g-1)|(?<=g\^-1))[\s/_,(-]*((of|in|i|av|der|de)\.? )?({_DRY_WORDS})[.)]*$)"
+    r"|\b(DM|DW|T[SM])\b"
+)
+_BY_MASS = re.compile(r"(?i)^(masse|mass|ma|m|gew|wt|vikt)\.?[ -]*(?=%)|(?<=%)[ (]*m/m|w/w")
 _TOKEN = re.compile(r"\s*(?:(/)|(\d+(?:\.\d+)?(?:e[-+]?\d+)?)|([^\W\d_]+|[%‰-])(?:\^?([-+]?\d))?|[*.·⋅×_])")
+_NO_UNIT = re.compile(r"(?i)ph([ -]?(units?|value|wert))?|units?|s\.?u\.?|[1-]?|unitless|-log ?[(\[]h\+[)\]]")
 _SCALES = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 
 
@@ -75,13 +86,16 @@ class ConcentrationError(InputError):
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("ppb = 1e-9")
+    return registry
 
 
 def _parse(text: str) -> tuple[Any, set[str]]:
     """Return a unit and its words. All that follows a slash divides, so g/ha yr is g/(ha yr)."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("μ", "u").replace("**", "^")
-    plain = re.sub(r"\((c|\+)\)|w/w|(?i:(as )?CaCO3)", "", _ELEMENT.sub("", plain))
+    plain = _BY_MASS.sub("", _DRY.sub("", plain.strip()))
+    plain = re.sub(r"\((c|\+)\)|(?i:(as )?CaCO3)", "", _ELEMENT.sub("", plain))
     plain = re.sub(r"[()\[\]{}]", "", re.sub(r"\bper\b", "/", plain)).strip()
     unit, words, sign, position = _registry().Quantity(1.0), set(), 1, 0
     while position < len(plain):
@@ -118,7 +132,7 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
     if quantity.unit == "degC":
         return _temperature(text)
     if not quantity.unit:
-        if re.fullmatch(r"(?i)\s*(ph( ?units?)?|[1-]?|unitless|-log\(h\+\))\s*", text):
+        if _NO_UNIT.fullmatch(text.strip()):
             return Conversion()
         if factor := re.fullmatch(r"(?i)\s*ph ?[x*×] ?(100?)\s*", text):
             return Conversion(1 / int(factor[1]))
@@ -128,12 +142,18 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
     import pint
 
     try:
-        unit, words = _parse(text)
+        # In a content, "Mg" and "MG" are a spreadsheet's capitals, never a tonne.
+        unit, words = _parse(re.sub(r"^M[Gg]", "mg", text) if quantity.unit.startswith("mg/") else text)
     except (ValueError, ArithmeticError, pint.PintError):
         raise InputError(f'the unit "{text}" is not understood. Set it like unit = "{quantity.unit}".') from None
 
     measure = _registry().Quantity
     target = _parse(quantity.unit)[0]
+    counts_charge = "eq" in text.lower() or bool(re.search(r"mol ?\(?[c+]", text.lower()))
+    if quantity.unit == FLUX and quantity.metal and unit.dimensionality["[substance]"] == 1 and not counts_charge:
+        unit = unit * measure(METAL_MOLAR_MASSES[quantity.metal], "g/mol")
+    if words in ({"ppm"}, {"ppb"}) and quantity.unit in ("mg/L", "mg/m3", "ng/L", "mol/L"):
+        unit = unit * measure(1, "kg/L")
     readings = [(unit, False)]
     if quantity.unit == FLUX:
         readings.append((unit / measure(1, "hectare"), True))
@@ -141,7 +161,7 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
         readings.append((unit / measure(1000, "kg/m**3"), False))
     elif quantity.unit == "mol/L":
         readings.append((unit / measure(CALCIUM_MOLAR_MASS, "g/mol"), False))
-    elif quantity.title == "hardness" and "eq" not in text.lower() and "molc" not in text.lower():
+    elif quantity.title == "hardness" and not counts_charge:
         readings.append((unit * measure(CALCITE_MOLAR_MASS, "g/mol"), False))
     elif quantity.unit == "mol/ha/yr/m":
         readings.append((unit / measure(1, "m"), False))
