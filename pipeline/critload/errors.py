@@ -1,8 +1,11 @@
 """Errors that are shown to the user without a traceback."""
 
+import errno
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+_FULL_DISK = ("no space left on device", "database or disk is full", "io_enospc")  # The system, SQLite and lxml.
 
 
 class InputError(ValueError):
@@ -22,6 +25,16 @@ class OutputError(OSError):
 
 class WorkerError(OutputError):
     """A cluster failed in the middle of a run."""
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Tell whether an error, or one that led to it, comes of a full disk or quota. Libraries pass on only the words."""
+    while error is not None:
+        words = str(error).lower()
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or any(one in words for one in _FULL_DISK):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 @contextmanager

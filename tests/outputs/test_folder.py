@@ -1,6 +1,7 @@
 """Nothing is lost: not earlier results, not the user's files, not inputs."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -80,14 +81,17 @@ def test_a_failure_while_moving_into_place_is_undone(project, before, monkeypatc
     rename, calls = Path.rename, []
 
     def failing(self, target):
-        calls.append(self)
-        if len(calls) == step + 1:
+        calls.extend([self] * (self != target))
+        if self != target and len(calls) == step + 1:
             raise OSError(28, "No space left on device")
         return rename(self, target)
 
     monkeypatch.setattr(Path, "rename", failing)
     with pytest.raises(critload.OutputError, match="No space"):
         project.run(WETTER, {"grids": ["emep50", "emep150"]})
+    (finished,) = project.out.glob("finished_*")
+    assert set(snapshot(finished)) == {"run.json", *json.loads((finished / "run.json").read_bytes())["files"]}
+    shutil.rmtree(finished)
     assert snapshot(project.out) == before
 
 

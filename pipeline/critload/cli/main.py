@@ -49,7 +49,7 @@ def demo(out: Annotated[Path, typer.Option(help="Folder for the inputs and resul
     from critload.cli.printing import print_run
     from critload.demo.files import write_demo
 
-    print_run(critload.run(write_demo(out)))
+    print_run(critload.run(write_demo(out.expanduser())))
 
 
 @app.command()
@@ -86,7 +86,7 @@ def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path
     """Write a commented configuration."""
     from critload.run.template import write_template
 
-    write_template(path)
+    write_template(path.expanduser())
     print(f"Wrote {path}. Point its inputs at your maps, then run: critload check {path}")
 
 
@@ -162,14 +162,16 @@ def validate(
 ) -> None:
     """Recompute the published tables, and print their values beside ours."""
     from critload.cli.printing import print_frame
-    from critload.validation.page import sections, write_validation
+    from critload.validation.page import check_validation_target, sections, write_validation
 
+    if out:
+        check_validation_target(out.expanduser(), [Path(given).expanduser() for given in (table, config) if given])
     found = critload.validate(table, config=config)
     for title, note, rows in sections(found):
         print(title, *filter(None, [note]), sep="\n")
         print_frame(rows)
     if out:
-        write_validation(found, out, [table] if table else [])
+        write_validation(found, out.expanduser())
 
 
 def main() -> None:

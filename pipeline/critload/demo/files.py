@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-import xarray as xr
 from pyproj import CRS
 
 from critload.demo.landscape import Landscape
-from critload.errors import InputError
+from critload.errors import InputError, at
 from critload.grids.block import Block
 from critload.grids.emep import EMEP_GRIDS
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
 from critload.names import DEFAULT_METALS, Array
-from critload.outputs.folder import library_writing, replacing_file
+from critload.outputs.folder import check_folder
 from critload.outputs.geotiff import write_geotiff
 from critload.outputs.legend import Legend
+from critload.outputs.netcdf import new_netcdf
+from critload.outputs.replacing import check_not_held, replacing_file
 
 NOTE = "SYNTHETIC demo input: synthetic values, not measurements."
 AREA = shapely.box(11.8, 48.3, 19.2, 51.3)
@@ -53,24 +54,33 @@ def write_demo(folder: Path) -> Path:
         raise InputError(
             f"--out: {folder} holds a configuration, inputs or results that are not the demo's. Choose another folder."
         )
+    with at("--out"):
+        check_folder(folder, ())
+        check_not_held(folder, [config.name, *(f"inputs/{path.name}" for path in folder.glob("inputs/synthetic_*"))])
     with replacing_file(config) as draft:
         draft.write_bytes(text)
     for name, epsg, size, unit, field in RASTERS:
         grid, land = _landscape(epsg, size)
-        with replacing_file(folder / f"inputs/synthetic_{name}.tif") as draft:
+        with replacing_file(folder / f"inputs/synthetic_{name}.tif", keep_changed=True) as draft:
             write_geotiff(draft, grid, field(land), Legend(unit, f"Synthetic {name}", note=NOTE))
 
-    _, land = _landscape(4326, 0.02)
-    soil = xr.Dataset(
-        {"soc": (("lat", "lon"), land.organic_carbon().astype(np.float32), {"units": "g/kg"})},
-        {"lon": land.lon[0], "lat": land.lat[:, 0]},
-        {"comment": NOTE},
-    )
-    with replacing_file(folder / "inputs/synthetic_soil.nc") as draft, library_writing(draft):
-        soil.sortby("lat").to_netcdf(draft, engine="netcdf4")
-    with replacing_file(folder / "inputs/synthetic_deposition.txt") as draft:
+    with replacing_file(folder / "inputs/synthetic_soil.nc", keep_changed=True) as draft:
+        _write_soil(draft)
+    with replacing_file(folder / "inputs/synthetic_deposition.txt", keep_changed=True) as draft:
         draft.write_text(_deposition_table(), encoding="utf-8")
     return config
+
+
+def _write_soil(path: Path) -> None:
+    _, land = _landscape(4326, 0.02)
+    with new_netcdf(path) as dataset:
+        dataset.comment = NOTE
+        for name, values in (("lat", land.lat[::-1, 0]), ("lon", land.lon[0])):
+            dataset.createDimension(name, values.size)
+            dataset.createVariable(name, "f8", name)[:] = values
+        carbon = dataset.createVariable("soc", "f4", ("lat", "lon"), fill_value=np.nan)
+        carbon.units = "g/kg"
+        carbon[:] = land.organic_carbon()[::-1]
 
 
 def _deposition_table() -> str:

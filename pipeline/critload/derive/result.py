@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from critload.derive.rows import Rows, check_target
-from critload.errors import InputError
+from critload.derive.rows import Rows
+from critload.errors import InputError, at
 from critload.names import Array
-from critload.outputs.folder import replacing_file
+from critload.outputs.replacing import check_target, library_writing, replacing_file
 from critload.outputs.tables import write_csv
 from critload.run.derived import FORMAT_VERSION, Derived
 
@@ -55,7 +55,8 @@ def _target(rows: Rows, path: PathLike, option: str, endings: tuple[str, ...]) -
     target = Path(path).expanduser()
     if target.suffix.lower() not in endings:
         raise InputError(f"--{option} ({target}): end the name in {' or '.join(endings)}.")
-    check_target(rows, target)
+    with at(f"--{option}"):
+        check_target(target, rows.files.local)
     if (
         target.suffix.lower() == ".toml"
         and target.is_file()
@@ -97,5 +98,6 @@ def conclude(
             axes.grid(color="#e6e6e6")
             axes.set_axisbelow(True)
             axes.legend(fontsize=8)
-            figure.savefig(draft, dpi=300)
+            with library_writing(draft):
+                figure.savefig(draft, dpi=300)
     return Derivation(values, list(rows.findings.warnings))

@@ -9,26 +9,26 @@ import hashlib
 import json
 import os
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from critload.errors import InputError, OutputError, listing
 from critload.names import Warn
+from critload.outputs.replacing import KEPT, WORK, attached, cause, check_not_held, flush, move, timestamp
+from critload.outputs.replacing import library_writing as library_writing
+from critload.outputs.replacing import replacing_file as replacing_file
 
 RECORD = "run.json"
-WORK = ".critload-work"
 LOCK = ".critload-lock"
-KEPT = "kept"
+FINISHED = "finished"
 LEAST_REMEMBERED_BYTES = 1 << 20
-# GIS programs leave these beside a file, and would apply them to its successor.
-_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
 # A user may have saved a style or project under the name that ours has. It is put aside, not refused.
 _YIELDING = (".qml", ".qgs", ".html")
+# Whether something is in the way of these need not wait for the end. The second stands for its folder.
+_ALWAYS_WRITTEN = ("summary.csv", "rasters/.tif")
 
 
 # The checksums of the files that this run has hashed, by `_identity`.
@@ -81,16 +81,19 @@ def _ours(folder: Path) -> dict[str, str]:
 
 
 def _undo(folder: Path) -> None:
-    """Take back the moves of a commit that did not finish, and remove the work folder."""
+    """Take back the moves of a commit that did not finish."""
     journal = folder / WORK / "journal.json"
     if journal.exists():
         for source, target in reversed(json.loads(journal.read_bytes())):
             is_ours = _inside(folder, source) and _inside(folder, target)
             if is_ours and (folder / target).exists() and not (folder / source).exists():
-                (folder / source).parent.mkdir(parents=True, exist_ok=True)
-                (folder / target).rename(folder / source)
+                move(folder / target, folder / source)
                 _prune(folder, target)
         journal.unlink()
+
+
+def _clear_work(folder: Path) -> None:
+    _undo(folder)
     shutil.rmtree(folder / WORK, ignore_errors=True)
 
 
@@ -110,28 +113,43 @@ def _check_way_is_clear(folder: Path, new: Collection[str], leaving: Collection[
 
 
 def _commit(folder: Path, warn: Warn) -> None:
-    old, staged = _ours(folder), folder / WORK / "new"
-    new = sorted(
-        (path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file()), key=RECORD.__eq__
-    )
-    sidecars = [name + ending for name in old for ending in _SIDECARS if name + ending not in old]
+    """Put the new files in place. If they cannot go there, they get a folder of their own."""
+    staged = folder / WORK / "new"
+    files = [path for path in staged.rglob("*") if path.is_file()]
+    # Earlier results go only once the new ones are on the disk. With none to lose, the run need not wait for that.
+    for path in files if (folder / RECORD).exists() else ():
+        flush(path)
+    try:
+        _exchange(folder, sorted((path.relative_to(staged).as_posix() for path in files), key=RECORD.__eq__), warn)
+    except (OSError, InputError) as error:
+        _undo(folder)
+        spare = folder / f"{FINISHED}_{timestamp()}"
+        shutil.move(staged, spare)
+        outcome = f"Earlier results are unchanged, and the new ones are complete in {spare}."
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {outcome}") from error
+        raise OutputError(f"The results could not be moved into {folder}: {cause(error)}. {outcome}") from error
+
+
+def _exchange(folder: Path, new: list[str], warn: Warn) -> None:
+    old = _ours(folder)
     kept = [name for name, digest in old.items() if checksum(folder / name) != digest]
-    kept += [name for name in sidecars if (folder / name).exists()]
     kept += [name for name in new if name.endswith(_YIELDING) and name not in old and (folder / name).is_file()]
+    beside = {name: attached(folder, name) for name in (*old, *new)}
+    kept += [name for name in old if name in beside[name]]
+    kept += [other for name, others in beside.items() for other in others if other != name and other not in old]
+    kept = list(dict.fromkeys(kept))
     _check_way_is_clear(folder, new, {*old, *kept})
-    shelf = f"{KEPT}/{datetime.now():%Y-%m-%d_%H-%M-%S.%f}"
+    shelf = f"{KEPT}/{timestamp()}"
     moves = [(name, f"{shelf if name in kept else f'{WORK}/old'}/{name}") for name in dict.fromkeys([*old, *kept])]
     moves += [(f"{WORK}/new/{name}", name) for name in new]
 
     journal = folder / WORK / "journal.json"
     journal.with_suffix(".new").write_text(json.dumps(moves), encoding="utf-8")
-    # Earlier results go only once the new ones are on the disk. With none to lose, the run need not wait for that.
-    for path in (journal.with_suffix(".new"), *(staged / name for name in new if old)):
-        _flush(path)
+    flush(journal.with_suffix(".new"))
     journal.with_suffix(".new").rename(journal)
     for source, target in moves:
-        (folder / target).parent.mkdir(parents=True, exist_ok=True)
-        (folder / source).rename(folder / target)
+        move(folder / source, folder / target)
     journal.unlink()
     for name in old:
         _prune(folder, name)
@@ -141,23 +159,19 @@ def _commit(folder: Path, warn: Warn) -> None:
         )
 
 
-def _flush(path: Path) -> None:
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
-def check_inputs_are_safe(folder: Path, inputs: Collection[Path]) -> None:
-    """Refuse a folder in which a run would replace one of its own inputs, or a file that is not a record of ours."""
+def check_folder(folder: Path, inputs: Collection[Path]) -> None:
+    """Refuse a folder in which a run would replace an input, a record that is not ours, or a file that is in use."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder. Choose another.")
     if (folder / WORK).exists():  # A run is under way or broke off. This is checked again under the lock.
         return
     ours = _ours(folder)
-    _check_way_is_clear(folder, ["summary.csv"], ours)  # Every run writes it, so this need not wait for the end.
+    _check_way_is_clear(folder, _ALWAYS_WRITTEN, ours)
     if clash := [name for name in ours if (folder / name).resolve() in inputs]:
         raise InputError(
             f"the run would replace its own input {folder / clash[0]}. Copy that elsewhere, or choose another folder."
         )
+    check_not_held(folder, ours)
 
 
 @contextmanager
@@ -176,8 +190,8 @@ def replacing_results(folder: Path, inputs: Collection[Path], warn: Warn, aside:
         raise InputError(f"{folder} cannot be written to: {error}. Choose another folder.") from None
     try:
         _HASHED.clear()
-        _undo(folder)
-        check_inputs_are_safe(folder, inputs)
+        _clear_work(folder)
+        check_folder(folder, inputs)
         (folder / WORK / "new").mkdir(parents=True)
         yield folder / WORK / "new"
         _commit(folder, warn)
@@ -187,38 +201,14 @@ def replacing_results(folder: Path, inputs: Collection[Path], warn: Warn, aside:
         raise
     except OSError as error:
         raise OutputError(
-            f"The results could not be written to {folder}: {error}. Earlier results are unchanged."
+            f"The results could not be written to {folder}: {cause(error)}. Earlier results are unchanged."
         ) from error
     finally:
         _HASHED.clear()
-        _undo(folder)
+        _clear_work(folder)
         with suppress(OSError):  # filelock sees through a lock file that is removed while it is held.
             (folder / LOCK).unlink()
         lock.release()
         if is_new:
             with suppress(OSError):
                 folder.rmdir()
-
-
-@contextmanager
-def replacing_file(path: Path) -> Iterator[Path]:
-    """Yield a path to write to. If all goes well, that file then takes the place of `path`."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=WORK, dir=path.parent) as work:
-            yield Path(work) / path.name
-            _flush(Path(work) / path.name)
-            (Path(work) / path.name).replace(path)
-    except OSError as error:
-        raise OutputError(f"{path} could not be written: {error}. Any earlier file is unchanged.") from error
-
-
-@contextmanager
-def library_writing(path: Path) -> Iterator[None]:
-    """Report as an OSError whatever a format's library raises while it writes, as on a full disk."""
-    try:
-        yield
-    except Exception as error:
-        raise OSError(f"writing {path.name} failed ({error.__cause__ or error}); is the disk full?") from error

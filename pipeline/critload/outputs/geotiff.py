@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from critload.grids.grid import Grid, Window
 from critload.names import Array
 from critload.outputs import tiff
-from critload.outputs.folder import library_writing, note_checksum
+from critload.outputs.folder import note_checksum
 from critload.outputs.legend import Legend
+from critload.outputs.replacing import library_writing
 
 TILE = 256
 LEVEL = 2  # of ISA-L's Deflate. Maps of floats come out within 2 % of zlib's size, several times as quickly.

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 from pyproj import CRS
@@ -14,10 +13,10 @@ from critload.grids.block import Block
 from critload.grids.emep import EmepGrid
 from critload.grids.geodesy import is_geographic
 from critload.grids.grid import Window
-from critload.names import NETCDF_LOCK, Array
-from critload.outputs.folder import library_writing
+from critload.names import Array
 from critload.outputs.geotiff import write_geotiff
 from critload.outputs.legend import Legend
+from critload.outputs.netcdf import new_netcdf
 from critload.outputs.tables import write_layer, write_numbers
 from critload.version import __version__
 
@@ -109,7 +108,7 @@ def _write_netcdf(
     about = {"Conventions": "CF-1.8", "title": f"Critical loads on {emep.name}", "source": f"critload {__version__}"}
     about |= {"history": f"Written by critload {__version__}"} | ({"comment": note} if note else {})
     others = " ".join(name for name in coordinates if name not in dims)
-    with library_writing(path), NETCDF_LOCK, netCDF4.Dataset(path, "w") as dataset:
+    with new_netcdf(path) as dataset:
         dataset.setncatts(about)
         for name, size in zip(dims, (window.height, window.width), strict=True):
             dataset.createDimension(name, size)

@@ -4,17 +4,19 @@ import csv
 import io
 import re
 import sqlite3
-from contextlib import closing
+import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+from urllib.request import pathname2url
 
 import geopandas
 import pandas as pd
 import pyogrio
-import pyogrio.errors
 
-from critload.errors import InputError
-from critload.outputs.folder import library_writing
+from critload.errors import InputError, is_disk_full
+from critload.outputs.replacing import attached, library_writing
+from critload.paths import ogr_path
 
 MOST_SPREADSHEET_ROWS = 1_048_575
 ROWS_AT_ONCE = 2000
@@ -67,10 +69,23 @@ def write_spreadsheet(path: Path, table: pd.DataFrame, sheet_name: str) -> None:
         text.data_type = "s"
         return text
 
+    # openpyxl leaves open what it fails to write, and that fails again later. So it packs the file in memory, and the
+    # draft of its sheet, which is in the temporary folder, is closed here.
+    packed = io.BytesIO()
     with library_writing(path):
-        for row in (table.columns, *table.itertuples(index=False)):
-            sheet.append([cell(value) for value in row])
-        book.save(path)
+        try:
+            for row in (table.columns, *table.itertuples(index=False)):
+                sheet.append([cell(value) for value in row])
+            sheet.close()
+        except BaseException as error:
+            for stream in (sheet._rows, sheet._writer):
+                with suppress(Exception):
+                    stream.close()
+            if is_disk_full(error):
+                raise OSError(f"no space left on device for its draft in {tempfile.gettempdir()}") from None
+            raise
+        book.save(packed)
+        path.write_bytes(packed.getbuffer())
 
 
 def write_layer(
@@ -86,10 +101,10 @@ def write_layer(
             column += "_input"
         taken[column.lower()] = column
     renamed = table.set_axis(list(taken.values())[:2:-1], axis=1).reset_index(drop=True)
-    with library_writing(path):
+    with library_writing(path), ogr_path(path) as name_for_ogr:
         pyogrio.write_dataframe(
             geopandas.GeoDataFrame(renamed, geometry=geometry, crs=crs),
-            path,
+            name_for_ogr,
             layer=name,
             driver="GPKG",
             append=bool(after),
@@ -102,10 +117,17 @@ def write_layer(
                 "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?", [name]
             )
             is_indexed = f"rtree_{name}_geom_delete" in {trigger for (trigger,) in triggers}
-        if not is_indexed or pyogrio.read_info(path, layer=name, force_feature_count=True)["features"] != after + len(
-            table
-        ):
+        count = pyogrio.read_info(name_for_ogr, layer=name, force_feature_count=True)["features"]
+        if not is_indexed or count != after + len(table):
             raise OSError("it does not hold what was written")
+
+
+def _tables(geopackage: Path) -> list[str]:
+    """Look without a trace. GDAL would merge the edits in a journal into the file, which is then replaced."""
+    mode = "mode=ro" if geopackage.name in attached(geopackage.parent, geopackage.name) else "immutable=1"
+    with closing(sqlite3.connect(f"file:{pathname2url(str(geopackage.absolute()))}?{mode}", uri=True)) as database:
+        names = database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')").fetchall()
+    return [name for (name,) in names if not name.startswith(("gpkg_", "gpkgext_", "rtree_", "sqlite_"))]
 
 
 def other_content(path: Path, name: str) -> list[str]:
@@ -114,10 +136,10 @@ def other_content(path: Path, name: str) -> list[str]:
 
     try:
         if path.suffix.lower() == ".gpkg" and path.is_file():
-            return [layer for layer, _ in pyogrio.list_layers(path) if layer != name]
+            return [table for table in _tables(path) if table != name]
         if path.suffix.lower() == ".xlsx" and path.is_file():
             with CalamineWorkbook.from_path(path) as book:
                 return [sheet for sheet in book.sheet_names if sheet != name]
-    except (pyogrio.errors.DataSourceError, CalamineError):
+    except (sqlite3.Error, CalamineError):
         return ["something that cannot be read"]
     return []

@@ -70,13 +70,13 @@ def _extents(loaded: Loaded, files: Files, findings: Findings) -> list[Extent]:
 
 
 def _plan(loaded: Loaded, files: Files, findings: Findings, extents: list[Extent]) -> "tuple[Plan, Path]":
-    from critload.outputs.folder import check_inputs_are_safe
+    from critload.outputs.folder import check_folder
     from critload.run.plan import make_plan
 
     plan = make_plan(loaded, files, findings, extents)
     out = Path(os.path.normpath(loaded.base / Path(loaded.config.run.out).expanduser()))
     with findings.collect(), at("run.out"):
-        check_inputs_are_safe(out, files.local)
+        check_folder(out, files.local)
     return plan, out
 
 
@@ -99,8 +99,9 @@ def run(
     with logged(findings):
         loaded = load(config, findings)
     changes: dict[str, Any] = {"out": str(Path(out).expanduser().absolute())} if out is not None else {}
-    if country:
-        changes |= {"country": [country] if isinstance(country, str) else list(country), "boundary": None}
+    if country is not None and len(country):
+        names = [country] if isinstance(country, str) else country
+        changes |= {"country": [str(name) for name in names], "boundary": None}
     loaded = replace(
         loaded, config=loaded.config.model_copy(update={"run": loaded.config.run.model_copy(update=changes)})
     )

@@ -4,15 +4,11 @@ from importlib.resources import files
 from pathlib import Path
 
 from critload.errors import InputError
+from critload.outputs.replacing import replacing_file
 
 
 def write_template(path: Path) -> None:
-    text = (files("critload.run") / "template.toml").read_text(encoding="utf-8")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} exists already, and is left as it is. Give another name.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Give another name.") from None
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists already, and is left as it is. Give another name.")
+    with replacing_file(path) as draft:
+        draft.write_text((files("critload.run") / "template.toml").read_text(encoding="utf-8"), encoding="utf-8")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from critload.errors import InputError
-from critload.outputs.folder import replacing_file
+from critload.errors import InputError, at
+from critload.outputs.replacing import check_target, replacing_file
 from critload.outputs.tables import write_csv
 from critload.validation.published import CLOSE_LOG, CLOSE_SHARE
 
@@ -63,11 +63,14 @@ def markdown(found: pd.DataFrame) -> str:
     return "\n".join(parts)
 
 
-def write_validation(found: pd.DataFrame, path: Path, inputs: Sequence[str]) -> None:
+def check_validation_target(path: Path, inputs: Sequence[Path]) -> None:
     if path.suffix.lower() not in (".csv", ".md"):
         raise InputError(f"--out ({path}): the format is not known. End the name in .csv or .md.")
-    if path.exists() and any(Path(given).exists() and path.samefile(given) for given in inputs):
-        raise InputError(f"--out ({path}): that is an input, and is never overwritten. Choose another name.")
+    with at("--out"):
+        check_target(path, inputs)
+
+
+def write_validation(found: pd.DataFrame, path: Path) -> None:
     with replacing_file(path) as draft:
         if path.suffix.lower() == ".md":
             draft.write_text(markdown(found), encoding="utf-8")

@@ -7,8 +7,8 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from critload.grids.geodesy import is_geographic
-from critload.outputs.folder import library_writing
 from critload.outputs.maps.canvas import BLACK, EMPTY, MOST_PIXELS, WHITE, Canvas, Painted
+from critload.outputs.replacing import library_writing
 
 DPI = 300
 WIDTH, LEFT, GAP = 2008, 110, 30

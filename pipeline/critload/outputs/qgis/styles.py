@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from critload.outputs.folder import library_writing
+from critload.outputs.replacing import library_writing
 from critload.outputs.scales import Scale
 from critload.outputs.view import View
 
