@@ -62,10 +62,12 @@ def boundary(polygons: Polygons, name: str | None, files: Files, warn: Warn) -> 
 def regions(spec: RegionFile, files: Files, warn: Warn) -> Regions:
     """Return the regions in a file. Features with the same id are one region."""
     file = VectorFile.open(spec, files, warn)
-    names = file.attribute(file.field(spec.id))
+    names = file.attribute(field := file.field(spec.id))
     if names.isna().any():
+        named = '"{}" IS NOT NULL'.format(field.replace('"', '""'))
+        where = json.dumps(f"({spec.where}) AND {named}" if spec.where else named, ensure_ascii=False)
         raise InputError(
-            f'{names.isna().sum()} features have no "{spec.id}". Fill it in, or leave them out with where.'
+            f'{names.isna().sum()} features have no "{spec.id}". Fill it in, or leave them out with where = {where}.'
         )
     by_name: dict[str, list[shapely.Geometry]] = {}
     for ids, shapes in file.batches(warn):

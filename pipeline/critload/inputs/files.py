@@ -1,10 +1,10 @@
-"""From a path as the user wrote it to files that can be opened: wildcards, archives and URLs."""
+"""From a path as the user wrote it to files that can be opened: wildcards, folders, archives and URLs."""
 
-import fnmatch
 import glob
 import gzip
 import hashlib
 import http.client
+import os
 import re
 import shutil
 import tempfile
@@ -16,16 +16,26 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit, urlunsplit
 
-from critload.errors import InputError, listing, suggest
+from critload.errors import InputError, is_disk_full, listing, suggest
+from critload.inputs.archives import NO_ROOM, name_one, unzip
+from critload.inputs.formats import (
+    ARCINFO_COVERAGE,
+    ARCINFO_GRID,
+    COMPANIONS,
+    GEODATABASE,
+    SIDECARS,
+    folder_format,
+    main_files,
+    shapefiles,
+    whole_dataset,
+)
+from critload.inputs.formats import NETCDF as NETCDF
+from critload.inputs.formats import RASTERS as RASTERS
+from critload.inputs.formats import SPREADSHEETS as SPREADSHEETS
+from critload.inputs.formats import TABLES as TABLES
+from critload.inputs.formats import VECTORS as VECTORS
+from critload.inputs.formats import suffix as suffix
 
-NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
-RASTERS = (".tif", ".tiff", ".vrt", ".bil", ".bsq", ".bip", ".flt", ".asc", ".img", ".jp2")
-VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".gdb")
-SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
-TABLES = (".csv", ".tsv", ".txt", ".dat", *SPREADSHEETS)
-COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",)}
-COMPANIONS |= dict.fromkeys((".bil", ".bsq", ".bip", ".flt"), (".hdr", ".prj"))
-_SIDECARS = {".xml", ".ovr", ".tfw", ".qml", ".qix", ".stx"}.union(*COMPANIONS.values())
 _READ_BY_RANGE = (".tif", ".tiff", ".vrt")
 TIMEOUT_S = 60
 
@@ -48,10 +58,6 @@ def place_of(key: str, path: str | None) -> str:
     return f"{key} ({public(path)})" if path else key
 
 
-def suffix(path: str) -> str:
-    return PurePosixPath(path.split("?")[0] if path.startswith("/vsicurl/") else path).suffix.lower()
-
-
 class Files:
     """Finds inputs relative to `base`, unpacks or downloads them into `scratch`, and remembers what was used."""
 
@@ -62,12 +68,13 @@ class Files:
         self._found: dict[str, list[str]] = {}
 
     def find(self, path: str) -> list[str]:
-        """Return the files that `path` stands for, in order of name."""
+        """Return the files that `path` stands for, in order of name. A dataset that is a folder counts as one."""
         if path not in self._found:
             try:
                 self._found[path] = self._find(path)
             except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, NotImplementedError) as error:
-                raise InputError(f"it cannot be read: {error}. Check that the file is whole and readable.") from None
+                problem = f"it cannot be read: {error}. Check that the file is whole and readable."
+                raise InputError(NO_ROOM if is_disk_full(error) else problem) from None
         return self._found[path]
 
     def find_typed(self, path: str) -> str:
@@ -77,14 +84,17 @@ class Files:
     def find_one(self, path: str) -> str:
         found = self.find(path)
         if len(found) > 1:
-            raise InputError(f"it matches {listing(Path(file).name for file in found)}. Name one file.")
+            raise InputError(
+                f"it matches {listing(Path(file).name for file in found)}, but must be one file. "
+                "Name it, or merge them if each is a part."
+            )
         return found[0]
 
     def note(self, paths: Iterable[str | Path]) -> None:
-        """Remember files that were read."""
+        """Remember files that were read. A part of a dataset that is a folder stands for all of it."""
         for path in map(Path, paths):
-            if path.is_file() and not path.is_relative_to(self.scratch):
-                self.local[path.resolve()] = None
+            if path.exists() and not path.is_relative_to(self.scratch):
+                self.local[whole_dataset(path.resolve())] = None
 
     def checksums(self) -> dict[str, dict[str, object]]:
         return {str(path): _checksum(path) for path in self.local} | self._remote
@@ -92,56 +102,48 @@ class Files:
     def _find(self, path: str) -> list[str]:
         path = re.sub(r"^(zip://|/vsizip/|file://|/vsicurl/)+", "", path)
         member = None
-        if inside := re.fullmatch(r"(?i)(.+?\.zip)[!/\\]+(.+)", path):
-            path, member = inside.groups()
-        found = []
-        for file in [self._fetch(path)] if is_url(path) else self._match(path):
-            self.note([file, *(Path(file).with_suffix(ending) for ending in COMPANIONS.get(suffix(file), ()))])
-            if suffix(file) == ".zip":
-                found += self._unzip(file, member)
-            elif suffix(file) == ".gz":
-                found.append(str(self._new_folder() / Path(file).stem))
-                with gzip.open(file) as packed, Path(found[-1]).open("wb") as plain:
-                    shutil.copyfileobj(packed, plain)
-            else:
-                found.append(file)
-        return found
+        for inside in re.finditer(r"(?i)\.zip[!/\\]+(?=.)", path):
+            archive = path[: inside.start() + len(".zip")]
+            if is_url(path) or not (self.base / Path(archive).expanduser()).is_dir():
+                path, member = archive, path[inside.end() :]
+                break
+        found = [self._fetch(path)] if is_url(path) else self._match(path)
+        return [one for file in found for one in self._unpack(file, member)]
+
+    def _unpack(self, file: str, member: str | None) -> list[str]:
+        if file.startswith("/vsicurl/"):
+            return [file]
+        self.note(_parts(Path(file)))
+        if Path(file).is_dir():
+            return [file]
+        if suffix(file) == ".zip":
+            return unzip(Path(file), member, self._new_folder())
+        if suffix(file) == ".gz":
+            target = self._new_folder() / Path(file).stem
+            with gzip.open(file) as packed, target.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+            return [str(target)]
+        return [file]
 
     def _match(self, path: str) -> list[str]:
         relative = Path(path if (self.base / path).exists() else path.replace("\\", "/")).expanduser()
         whole = self.base / relative
         if whole.exists():
-            return [str(whole)]
-        matches = glob.glob(str(relative), root_dir=self.base, recursive=True)  # noqa: PTH207 - may be absolute
-        files = sorted(str(self.base / match) for match in matches if suffix(match) not in _SIDECARS)
-        if not files:
-            neighbours = [file.name for file in whole.parent.iterdir()] if whole.parent.is_dir() else []
-            hint = suggest(whole.name, neighbours) if neighbours else "Paths are relative to the configuration file."
-            raise InputError(f"there is no file {whole}. {hint}")
-        return files
+            return [str(_dataset_at(whole))]
+        # The folders that exist are no pattern, whatever signs their names have.
+        root = next(parent for parent in whole.parents if parent.is_dir() or parent == parent.parent)
+        matches = glob.glob(str(whole.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+        datasets = {whole_dataset(root / match) for match in matches if suffix(match) not in SIDECARS}
+        if files := sorted(str(one) for one in datasets if not one.is_dir() or folder_format(one)):
+            return files
+        if folder_format(whole.parent) == GEODATABASE:
+            raise InputError(f'it names a layer. End the path at {whole.parent.name}, and add layer = "{whole.name}".')
+        neighbours = [file.name for file in whole.parent.iterdir()] if whole.parent.is_dir() else []
+        hint = suggest(whole.name, neighbours) if neighbours else "Paths are relative to the configuration file."
+        raise InputError(f"there is no file {whole}. {hint}")
 
     def _new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.scratch))
-
-    def _unzip(self, file: str, member: str | None) -> list[str]:
-        with zipfile.ZipFile(file) as archive:
-            names = sorted(name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name)
-            if member:
-                chosen = [name for name in names if name == member] or fnmatch.filter(names, member)
-                chosen = [name for name in chosen if suffix(name) not in _SIDECARS]
-            else:
-                maps = [name for name in names if suffix(name) in NETCDF + RASTERS + VECTORS]
-                chosen = maps or [name for name in names if suffix(name) in TABLES]
-            if not chosen or (len(chosen) > 1 and not member):
-                raise InputError(f'the archive holds {listing(names)}. Name one, as in "{Path(file).name}/name.tif".')
-            stems = tuple(f"{PurePosixPath(name).with_suffix('')}." for name in chosen)
-            needs_all = any(suffix(name) == ".vrt" for name in chosen)
-            wanted = [name for name in names if needs_all or name in chosen or name.startswith(stems)]
-            if sum(archive.getinfo(name).file_size for name in wanted) > shutil.disk_usage(self.scratch).free:
-                raise InputError("it unpacks to more than the temporary folder has room for. Set TMPDIR elsewhere.")
-            folder = self._new_folder()
-            unpacked = {name: archive.extract(name, folder) for name in wanted}
-        return [unpacked[name] for name in chosen]
 
     def _fetch(self, url: str) -> str:
         """Return a path from which GDAL reads windows if the server allows that, or else a downloaded copy."""
@@ -166,10 +168,36 @@ class Files:
                     if error.code != http.client.NOT_FOUND:
                         raise
         except (OSError, ValueError, http.client.HTTPException) as error:
+            if is_disk_full(error):
+                raise InputError(NO_ROOM) from None
             cause = "it is not a valid address" if isinstance(error, ValueError | http.client.InvalidURL) else error
             raise InputError(f"the download failed: {cause}. Check the address, or download the file first.") from None
         self._remote[public(url)] = _checksum(target)
         return str(target)
+
+
+def _dataset_at(path: Path) -> Path:
+    """Return the dataset that a path names: itself, the folder that it is part of, or the only one in its folder."""
+    if not path.is_dir():
+        return whole_dataset(path)
+    if folder_format(path):
+        return path
+    names = sorted(entry.name for entry in path.iterdir())
+    chosen = main_files(names, [name for name in names if folder_format(path / name)])
+    if len(chosen) != 1:
+        raise InputError(f"the folder {name_one(path.name, chosen or names)}")
+    return path / chosen[0]
+
+
+def _parts(path: Path) -> list[Path]:
+    """Return the files and folders that a dataset's content is in."""
+    if path.is_dir():
+        if (kind := folder_format(path)) is None:
+            return [part for shapefile in shapefiles(path) for part in _parts(shapefile)]
+        return [path, *([path.parent / "info"] if kind in (ARCINFO_GRID, ARCINFO_COVERAGE) else [])]
+    endings = [one for ending in COMPANIONS.get(suffix(path.name), ()) for one in (ending, ending.upper())]
+    edits = path.with_name(f"{path.name}-wal")  # Of a GeoPackage that a GIS has open.
+    return [path, *map(path.with_suffix, endings), *([edits] if edits.is_file() and edits.stat().st_size else [])]
 
 
 def _download(url: str, target: Path) -> None:
@@ -180,5 +208,12 @@ def _download(url: str, target: Path) -> None:
 
 
 def _checksum(path: Path) -> dict[str, object]:
+    """A folder's is that of the list which `sha256sum` prints of its files, less the locks that ArcGIS leaves."""
+    if path.is_dir():
+        names = sorted(one.relative_to(path).as_posix() for one in path.rglob("*") if one.is_file())
+        names = [name for name in names if not name.endswith(".lock")]
+        lines = "".join(f"{_checksum(path / name)['sha256']}  {name}\n" for name in names)
+        size = sum((path / name).stat().st_size for name in names)
+        return {"sha256": hashlib.sha256(os.fsencode(lines)).hexdigest(), "bytes": size}
     with path.open("rb") as file:
         return {"sha256": hashlib.file_digest(file, "sha256").hexdigest(), "bytes": path.stat().st_size}

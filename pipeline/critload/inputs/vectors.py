@@ -1,10 +1,11 @@
-"""Polygons from GeoPackage, shapefile, GeoJSON and whatever else OGR reads."""
+"""Polygons from GeoPackage, shapefile, geodatabase, GeoJSON and whatever else OGR reads."""
 
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,27 @@ from critload.grids.geodesy import Bounds
 from critload.grids.shapes import Geometries
 from critload.inputs.crs import settle_crs
 from critload.inputs.files import Files
+from critload.inputs.formats import GEODATABASE, folder_format
 from critload.inputs.source import Polygons
 from critload.inputs.text import fold
 from critload.names import Index, Mask, Warn
+from critload.paths import ogr_path
 
 FEATURES_AT_ONCE = 20_000
 _LOCK = threading.Lock()  # Warning filters are not safe in threads.
 
 
 @contextmanager
-def _reading(where: str | None = None) -> Iterator[None]:
+def _reading(path: str, where: str | None = None) -> Iterator[str]:
     try:
-        with (
-            _LOCK,
-            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
-        ):  # Faulty rings are counted later.
-            yield
+        # Faulty rings are counted later.
+        with _LOCK, warnings.catch_warnings(action="ignore", category=RuntimeWarning), ogr_path(path) as name:
+            yield name
     except UnicodeError:
-        raise InputError('its text is not in the encoding it claims. Set encoding = "cp1250" or the like.') from None
+        raise InputError(
+            "its text is not in the encoding it claims. Set encoding to that of the computer that wrote it: "
+            '"cp1252" in western Europe, "cp1250" in central Europe, "cp1251" for Cyrillic.'
+        ) from None
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError, LookupError) as error:
         remedy = f'Check where = "{where}": text goes in single quotes' if where else "Check that it is whole"
         raise InputError(f"it cannot be read as a vector file: {str(error).rstrip('.')}. {remedy}.") from None
@@ -44,8 +48,8 @@ def _reading(where: str | None = None) -> Iterator[None]:
 
 def polygon_layers(path: str, *, with_points: bool = False) -> list[str]:
     others = ("Line",) if with_points else ("Line", "Point")
-    with _reading():
-        return [name for name, kind in pyogrio.list_layers(path) if kind and not any(one in kind for one in others)]
+    with _reading(path) as file:
+        return [name for name, kind in pyogrio.list_layers(file) if kind and not any(one in kind for one in others)]
 
 
 def _mend(wkb: Any) -> tuple[Geometries, Mask]:
@@ -76,16 +80,21 @@ class VectorFile:
         path = files.find_one(polygons.path)
         layers = polygon_layers(path, with_points=with_points)
         if not layers:
+            if folder_format(Path(path)) == GEODATABASE:
+                raise InputError("the geodatabase holds no polygons. A raster in it must be exported as GeoTIFF.")
             raise InputError(
                 "the file holds no polygons" + (" or points." if with_points else ". Points go to `critload sites`.")
             )
         if polygons.layer and polygons.layer not in layers:
             raise InputError(f'there is no polygon layer "{polygons.layer}". {suggest(polygons.layer, layers)}')
         if not polygons.layer and len(layers) > 1:
-            raise InputError(f'the file holds the layers {listing(layers)}. Choose with layer = "{layers[0]}".')
+            raise InputError(
+                f'the file holds the layers {listing(layers)}. Choose with layer = "NAME", or merge them if each is '
+                "a part of the map."
+            )
         layer = polygons.layer or layers[0]
-        with _reading():
-            info = pyogrio.read_info(path, layer=layer, encoding=polygons.encoding, force_total_bounds=True)
+        with _reading(path) as file:
+            info = pyogrio.read_info(file, layer=layer, encoding=polygons.encoding, force_total_bounds=True)
         if info["total_bounds"] is None or not np.isfinite(info["total_bounds"]).all():
             raise InputError("the layer is empty. Check that it is the right file.")
         crs = settle_crs(polygons.crs, info["crs"], info["total_bounds"], warn)
@@ -102,9 +111,9 @@ class VectorFile:
 
     def _read(self, columns: list[str], **options: Any) -> tuple[Index, Any, dict[str, Any]]:
         # Some drivers can filter only on columns that are read.
-        with _reading(self.where):
+        with _reading(self.path, self.where) as file:
             meta, ids, wkb, fields = pyogrio.raw.read(
-                self.path,
+                file,
                 layer=self.layer,
                 where=self.where,
                 encoding=self.encoding,
