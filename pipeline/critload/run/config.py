@@ -1,10 +1,12 @@
 """Reads a configuration, and reports all of its faults at once."""
 
-import copy
+import numbers
 import os
+import reprlib
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, get_args
 
@@ -16,6 +18,9 @@ from critload.run.schema import Config
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 MOST_BYTES = 5_000_000
+MOST_ITEMS = 10_000  # A larger array is a map, which belongs in a file.
+MOST_LEVELS = 400  # Of tables and lists within each other. A sum takes two.
+_TOO_DEEP = "its entries lie too deep within each other. List the parts of a sum side by side, in one sum."
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,8 @@ class Loaded:
 def load(config: ConfigLike | None, findings: Findings) -> Loaded:
     """Read a TOML file, or take a dictionary of the same shape. Faulty keys go to `findings` and are left out."""
     path = None if config is None or isinstance(config, Mapping) else Path(config).expanduser().absolute()
-    with at(str(path)):
-        content = read_toml(path, findings) if path else _plain(config or {})
+    with at(str(path or "the configuration")):
+        content = _plain(read_toml(path, findings) if path else config or {})
     faulty: set[str] = set()
     while True:
         try:
@@ -40,7 +45,6 @@ def load(config: ConfigLike | None, findings: Findings) -> Loaded:
         except ValidationError as error:
             problems = dict(_problems(error, content))
         findings.problems += [f"{'.'.join(map(str, keys))}: {text}" for keys, text in problems.items()]
-        content = copy.deepcopy(content)
         for keys in problems:
             has_entry = len(keys) > 1 and isinstance(content.get(keys[0]), dict)
             (content[keys[0]] if has_entry else content).pop(keys[int(has_entry)], None)
@@ -57,6 +61,8 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}. `critload init` writes a configuration.") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"it is not valid TOML: {error}. Put text in straight quotes, and write numbers with a decimal point "
@@ -64,12 +70,34 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
         ) from None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, keys: tuple[Any, ...] = ()) -> Any:
+    """Return what TOML would have held: Python's own numbers, text, lists and tables."""
+    if len(keys) > MOST_LEVELS:
+        raise InputError(f"{'.'.join(map(str, keys[:2]))}: {_TOO_DEEP}")
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return {str(key): _plain(item, (*keys, key)) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, (*keys, number)) for number, item in enumerate(value)]
+    if hasattr(value, "__array__") and not hasattr(value, "units"):  # To drop a unit would change the meaning.
+        return _from_numpy(value, keys)
+    if isinstance(value, numbers.Rational | Decimal) and not isinstance(value, int):
+        return float(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _from_numpy(value: Any, keys: tuple[Any, ...]) -> Any:
+    import numpy as np
+
+    array = np.asanyarray(value)
+    if array.size > MOST_ITEMS:
+        return value
+    if array.ndim:
+        return _plain(list(array), keys)
+    if np.ma.is_masked(array):
+        return float("nan")
+    if array.dtype.kind == "f":
+        return float(str(array[()]))  # The float32 that prints as 0.1 means 0.1.
+    return str(array) if array.dtype.kind in "mM" else array.item()
 
 
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -77,6 +105,12 @@ def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from _sections(argument)
+
+
+def _shown(value: Any) -> str:
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 80
+    return " ".join(short.repr(value).split())
 
 
 def _problems(error: ValidationError, content: dict[str, Any]) -> Iterator[tuple[tuple[Any, ...], str]]:
@@ -101,9 +135,11 @@ def _problems(error: ValidationError, content: dict[str, Any]) -> Iterator[tuple
             text = str(fault["ctx"]["error"])
             text += "" if text.endswith((".", "?")) else "."
         elif fault["type"] in ("model_type", "dict_type"):
-            text = f'it is {fault["input"]!r}, but should be a table, such as {{ path = "map.tif" }} for an input.'
+            text = (
+                f'it is {_shown(fault["input"])}, but should be a table, such as {{ path = "map.tif" }} for an input.'
+            )
         else:
-            text = f"it is {fault['input']!r}, but {fault['msg'].replace('Input ', '').lower()}."
+            text = f"it is {_shown(fault['input'])}, but {fault['msg'].replace('Input ', '').lower()}."
         if tuple(keys) not in found or "should be a table" in found[tuple(keys)]:
             found[tuple(keys)] = text
     for place, text in found.items():
