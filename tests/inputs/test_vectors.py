@@ -1,3 +1,4 @@
+import tomllib
 import zipfile
 
 import geopandas as gpd
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import critload
 from helpers import EAST, NORTH, ON_COUNTRY, SOUTH, WEST, same
 
 STRIPS = [shapely.box(WEST + 5000 * n, SOUTH, WEST + 5000 * (n + 1), NORTH) for n in range(4)]
@@ -119,3 +121,25 @@ def test_regions_may_overlap_and_their_names_stay_text(project):
     assert found["Pb_cl_aae"].to_dict() == pytest.approx({"=1+1": 5, names[1]: 2, "007": 0, "all of it": 3}, abs=1e-5)
     assert found["ecosystem_area_km2"].tolist() == [200, 100, 100, 400]
     assert pd.read_csv(project.out / "regions.csv", dtype=str)["id"].tolist() == ["'=1+1", names[1], "007", "all of it"]
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Möhne"), ("cp1250", "Třebíč"), ("cp1251", "Варна")])
+def test_each_proposed_encoding_gives_the_names_back(project, encoding, name):
+    frame = gpd.GeoDataFrame({"id": [name]}, geometry=STRIPS[:1], crs=3035)
+    frame.to_file(project.folder / "r.shp", encoding=encoding)
+    project.text("r.cpg", "UTF-8")
+    with pytest.raises(critload.InputError, match=f'"{encoding}"'):
+        project.run(run={"regions": {"path": "r.shp", "id": "id"}})
+    project.run(run={"regions": {"path": "r.shp", "id": "id", "encoding": encoding}})
+    assert pd.read_csv(project.out / "regions.csv")["id"].tolist() == [name]
+
+
+@pytest.mark.parametrize("name", ["r.gpkg", "r.shp"])
+def test_the_proposed_filter_leaves_out_the_regions_without_a_name(project, name):
+    project.polygons(name, STRIPS, **{"my id": ["a", None, "c", "d"], "level": [1, 1, 2, 3]})
+    regions = {"path": name, "id": "my id", "where": "level = 1 OR level = 2"}
+    with pytest.raises(critload.InputError) as error:
+        project.run(run={"regions": regions})
+    project.run(run={"regions": regions | tomllib.loads(str(error.value).partition("out with ")[2].rstrip("."))})
+    areas = pd.read_csv(project.out / "regions.csv", index_col="id")["ecosystem_area_km2"]
+    assert areas.to_dict() == pytest.approx({"a": 100, "c": 100})

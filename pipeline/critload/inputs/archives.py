@@ -1,23 +1,16 @@
 """Unpacks from a zip archive the datasets that a path names, with all that belongs to them."""
 
 import fnmatch
+import re
 import shutil
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path, PurePosixPath
 
-from critload.errors import InputError, listing
-from critload.inputs.formats import GEODATABASE, SIDECARS, ZARR, dataset_folders, main_files, suffix
+from critload.errors import InputError
+from critload.inputs.formats import GEODATABASE, MAPS, SIDECARS, ZARR, dataset_folders, main_files, name_one, suffix
 
 NO_ROOM = "the temporary folder has no room for it. Make room, or set TMPDIR (on Windows, TEMP) to another folder."
-
-
-def name_one(container: str, names: Collection[str]) -> str:
-    """Return the remedy for an archive or folder with several files. One tile or month would not be the whole."""
-    return (
-        f'holds {listing(names) or "no file"}. Name one, as "{container}/NAME", if it is the whole map. '
-        "For tiles, months or depths, take them all with a * in the name."
-    )
 
 
 def _lies_in(name: str, folder: str) -> bool:
@@ -41,7 +34,8 @@ def _choose(names: list[str], folders: Mapping[str, str], member: str | None, ar
         if chosen := sorted({_outermost(name, folders) for name in matches if suffix(name) not in SIDECARS}):
             return chosen
     units = sorted({_outermost(name, folders) for name in inside or names})
-    chosen = main_files(units, folders.keys() & units)
+    plain = [name for name in units if suffix(name) in MAPS and name not in folders]
+    chosen = plain if len(plain) == 1 else main_files(units, folders.keys() & units)
     if not inside or len(chosen) != 1:
         raise InputError(f"the archive {name_one(archive, units if not inside or not chosen else chosen)}")
     return chosen
@@ -63,7 +57,23 @@ def _belonging(chosen: list[str], names: list[str], folders: Mapping[str, str]) 
 
 
 def unzip(file: Path, member: str | None, target: Path) -> list[str]:
-    """Unpack into the empty folder `target`, and return the paths of what `member` names, or of the only dataset."""
+    """Unpack into the empty folder `target`, and return the paths of what `member` names, or of the only dataset.
+
+    An archive in the archive, which is how Copernicus delivers, is unpacked too.
+    """
+    with zipfile.ZipFile(file) as archive:
+        names = set(map(_plain_name, archive.namelist()))
+    nested, inner = re.fullmatch(r"(?i)(.+?\.zip)[!/\\]+(.+)", member or ""), None
+    if nested and _plain_name(nested[1]) in names and _plain_name(nested[0]) not in names:
+        member, inner = nested.groups()
+    found: list[str] = []
+    for number, path in enumerate(_unzip(file, member, target / "outer")):
+        found += _unzip(Path(path), inner, target / str(number)) if suffix(path) == ".zip" else [path]
+    return found
+
+
+def _unzip(file: Path, member: str | None, target: Path) -> list[str]:
+    target.mkdir()
     with zipfile.ZipFile(file) as archive:
         entries = {
             _plain_name(entry.filename): entry

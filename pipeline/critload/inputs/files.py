@@ -17,16 +17,14 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit, urlunsplit
 
 from critload.errors import InputError, is_disk_full, listing, suggest
-from critload.inputs.archives import NO_ROOM, name_one, unzip
+from critload.inputs.archives import NO_ROOM, unzip
 from critload.inputs.formats import (
-    ARCINFO_COVERAGE,
-    ARCINFO_GRID,
     COMPANIONS,
     GEODATABASE,
     SIDECARS,
+    dataset_at,
     folder_format,
-    main_files,
-    shapefiles,
+    parts_of,
     whole_dataset,
 )
 from critload.inputs.formats import NETCDF as NETCDF
@@ -97,7 +95,8 @@ class Files:
                 self.local[whole_dataset(path.resolve())] = None
 
     def checksums(self) -> dict[str, dict[str, object]]:
-        return {str(path): _checksum(path) for path in self.local} | self._remote
+        # A journal goes once its edits are in the GeoPackage.
+        return {str(path): _checksum(path) for path in self.local if path.exists()} | self._remote
 
     def _find(self, path: str) -> list[str]:
         path = re.sub(r"^(zip://|/vsizip/|file://|/vsicurl/)+", "", path)
@@ -113,23 +112,26 @@ class Files:
     def _unpack(self, file: str, member: str | None) -> list[str]:
         if file.startswith("/vsicurl/"):
             return [file]
-        self.note(_parts(Path(file)))
+        self.note(parts_of(Path(file)))
         if Path(file).is_dir():
             return [file]
         if suffix(file) == ".zip":
-            return unzip(Path(file), member, self._new_folder())
-        if suffix(file) == ".gz":
-            target = self._new_folder() / Path(file).stem
-            with gzip.open(file) as packed, target.open("wb") as plain:
-                shutil.copyfileobj(packed, plain)
-            return [str(target)]
-        return [file]
+            return [self._gunzip(one) for one in unzip(Path(file), member, self._new_folder())]
+        return [self._gunzip(file)]
+
+    def _gunzip(self, file: str) -> str:
+        if suffix(file) != ".gz":
+            return file
+        target = self._new_folder() / Path(file).stem
+        with gzip.open(file) as packed, target.open("wb") as plain:
+            shutil.copyfileobj(packed, plain)
+        return str(target)
 
     def _match(self, path: str) -> list[str]:
         relative = Path(path if (self.base / path).exists() else path.replace("\\", "/")).expanduser()
         whole = self.base / relative
         if whole.exists():
-            return [str(_dataset_at(whole))]
+            return [str(dataset_at(whole))]
         # The folders that exist are no pattern, whatever signs their names have.
         root = next(parent for parent in whole.parents if parent.is_dir() or parent == parent.parent)
         matches = glob.glob(str(whole.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
@@ -174,30 +176,6 @@ class Files:
             raise InputError(f"the download failed: {cause}. Check the address, or download the file first.") from None
         self._remote[public(url)] = _checksum(target)
         return str(target)
-
-
-def _dataset_at(path: Path) -> Path:
-    """Return the dataset that a path names: itself, the folder that it is part of, or the only one in its folder."""
-    if not path.is_dir():
-        return whole_dataset(path)
-    if folder_format(path):
-        return path
-    names = sorted(entry.name for entry in path.iterdir())
-    chosen = main_files(names, [name for name in names if folder_format(path / name)])
-    if len(chosen) != 1:
-        raise InputError(f"the folder {name_one(path.name, chosen or names)}")
-    return path / chosen[0]
-
-
-def _parts(path: Path) -> list[Path]:
-    """Return the files and folders that a dataset's content is in."""
-    if path.is_dir():
-        if (kind := folder_format(path)) is None:
-            return [part for shapefile in shapefiles(path) for part in _parts(shapefile)]
-        return [path, *([path.parent / "info"] if kind in (ARCINFO_GRID, ARCINFO_COVERAGE) else [])]
-    endings = [one for ending in COMPANIONS.get(suffix(path.name), ()) for one in (ending, ending.upper())]
-    edits = path.with_name(f"{path.name}-wal")  # Of a GeoPackage that a GIS has open.
-    return [path, *map(path.with_suffix, endings), *([edits] if edits.is_file() and edits.stat().st_size else [])]
 
 
 def _download(url: str, target: Path) -> None:
