@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+import xarray as xr
 from pyproj import CRS
 
 from critload.demo.landscape import Landscape
@@ -18,7 +19,6 @@ from critload.names import DEFAULT_METALS, Array
 from critload.outputs.folder import check_folder
 from critload.outputs.geotiff import write_geotiff
 from critload.outputs.legend import Legend
-from critload.outputs.netcdf import new_netcdf
 from critload.outputs.replacing import check_not_held, replacing_file
 
 NOTE = "SYNTHETIC demo input: synthetic values, not measurements."
@@ -65,22 +65,21 @@ def write_demo(folder: Path) -> Path:
             write_geotiff(draft, grid, field(land), Legend(unit, f"Synthetic {name}", note=NOTE))
 
     with replacing_file(folder / "inputs/synthetic_soil.nc", keep_changed=True) as draft:
-        _write_soil(draft)
+        draft.write_bytes(_soil_netcdf())
     with replacing_file(folder / "inputs/synthetic_deposition.txt", keep_changed=True) as draft:
         draft.write_text(_deposition_table(), encoding="utf-8")
     return config
 
 
-def _write_soil(path: Path) -> None:
+def _soil_netcdf() -> bytes:
+    """SciPy's writer needs no path, and gives the same bytes each time."""
     _, land = _landscape(4326, 0.02)
-    with new_netcdf(path) as dataset:
-        dataset.comment = NOTE
-        for name, values in (("lat", land.lat[::-1, 0]), ("lon", land.lon[0])):
-            dataset.createDimension(name, values.size)
-            dataset.createVariable(name, "f8", name)[:] = values
-        carbon = dataset.createVariable("soc", "f4", ("lat", "lon"), fill_value=np.nan)
-        carbon.units = "g/kg"
-        carbon[:] = land.organic_carbon()[::-1]
+    soil = xr.Dataset(
+        {"soc": (("lat", "lon"), land.organic_carbon().astype(np.float32), {"units": "g/kg"})},
+        {"lon": land.lon[0], "lat": land.lat[:, 0]},
+        {"comment": NOTE},
+    )
+    return bytes(soil.sortby("lat").to_netcdf(engine="scipy"))
 
 
 def _deposition_table() -> str:

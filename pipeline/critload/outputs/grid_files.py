@@ -112,9 +112,9 @@ def _write_netcdf(
         dataset.setncatts(about)
         for name, size in zip(dims, (window.height, window.width), strict=True):
             dataset.createDimension(name, size)
-        for name, (along, values, attributes) in (coordinates | {"crs": ((), np.int32(0), mapping)}).items():
-            dataset.createVariable(name, values.dtype, along).setncatts(attributes)
-            dataset[name][...] = values
+        for name, (along, axis, attributes) in (coordinates | {"crs": ((), np.int32(0), mapping)}).items():
+            dataset.createVariable(name, axis.dtype, along).setncatts(attributes)
+            dataset[name][...] = axis
         for name, values in fields:
             legend = legends[name]
             variable = dataset.createVariable(name, "f4", dims, "zlib", complevel=1, fill_value=np.nan, chunk_cache=1)

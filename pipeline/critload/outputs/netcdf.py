@@ -1,6 +1,8 @@
 """A new NetCDF file, under any name."""
 
 import re
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,19 +20,30 @@ def new_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
     """Yield an empty dataset that ends up in `path`.
 
     The library cannot open a path with a letter beyond ASCII on Windows, and reads some signs as parts of a URL. Such
-    a file is made in memory, and written by Python.
+    a file is made in the temporary folder. If that has such a name too, it is made in memory, which is the last resort
+    as the library cannot later add to it.
     """
     with library_writing(path), NETCDF_LOCK:
-        if _PLAIN.fullmatch(path.absolute().as_posix()):
+        if _is_plain(path):
             with netCDF4.Dataset(path, "w") as dataset:
                 yield dataset
-            return
-        dataset = netCDF4.Dataset("in_memory.nc", "w", memory=1)
-        try:
-            yield dataset
-        finally:
-            content = dataset.close()
-        path.write_bytes(_without_padding(content))
+        elif _is_plain(Path(tempfile.gettempdir())):
+            with tempfile.TemporaryDirectory(prefix="critload-") as folder:
+                draft = Path(folder) / "draft.nc"
+                with library_writing(draft), netCDF4.Dataset(draft, "w") as dataset:
+                    yield dataset
+                shutil.copyfile(draft, path)
+        else:
+            dataset = netCDF4.Dataset("draft.nc", "w", memory=1)
+            try:
+                yield dataset
+            finally:
+                content = dataset.close()
+            path.write_bytes(_without_padding(content))
+
+
+def _is_plain(path: Path) -> bool:
+    return bool(_PLAIN.fullmatch(path.absolute().as_posix()))
 
 
 def _without_padding(content: memoryview) -> memoryview:
