@@ -17,7 +17,8 @@ from critload.names import Warn
 _SOILGRIDS_CODE = re.compile(r"(?i)\s*(\S*epsg\S*[:/#]\s*)?152160\s*")
 SOILGRIDS = "ESRI:54052"
 # No code is proposed as the setting: a wrong one can give a map that is only shifted.
-_ASK = f'Set crs to the code that its producer states. The European grid has "EPSG:3035", and SoilGrids "{SOILGRIDS}".'
+_ADD = 'Add crs = "CODE", with the code that its producer states.'
+_ASK = f'{_ADD} The European grid has "EPSG:3035", and SoilGrids "{SOILGRIDS}".'
 
 
 def _known(text: str) -> CRS | None:
@@ -91,7 +92,7 @@ def _warn_of_datum(wkt: str, bounds: Bounds, warn: Warn) -> None:
         fitting = _with_datum(wkt, tuple(map(float, bounds)))
         warn(
             f"its CRS has the ellipsoid {shape.name} but no known datum, so it may lie some hundred metres off. "
-            "Set crs to the code that its producer states." + (f" These fit it: {listing(fitting, 6)}." * bool(fitting))
+            + (f"{_ADD} These fit it: {listing(fitting, 6)}." if fitting else _ADD)
         )
 
 
