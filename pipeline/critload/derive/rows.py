@@ -10,13 +10,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from critload.errors import Findings, InputError, at, listing, suggest
-from critload.inputs.codes import code_key
+from critload.errors import Findings, InputError, at, listing
+from critload.inputs.codes import select_rows
 from critload.inputs.files import Files, public
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.sites import column_names, site_inputs
-from critload.inputs.tables.numbers import is_missing, looks_numeric, tidy
+from critload.inputs.tables.numbers import BOUND, is_missing, looks_numeric, tidy
 from critload.inputs.tables.reading import read_table
+from critload.inputs.tables.signs import holds_signs, is_named_for
 from critload.inputs.tables.table import Column, Table
 from critload.inputs.text import fold
 from critload.model.cells import Absent, Cells
@@ -63,7 +64,8 @@ class Rows:
     ) -> None:
         self.name, self.reading, self.findings, self.files, self._config = name, reading, findings, files, loaded.config
         self.warn = findings.warner(name)
-        self.table = _chosen(table, reading.where)
+        with at("--where"):
+            self.table = select_rows(table, reading.where)
         self.settings: Settings = model_settings(loaded.config, files, findings, is_large=False)
         self.size, self._lines = len(self.table.cells), self.table.cells.index.to_numpy()
         self._faults = {
@@ -84,15 +86,12 @@ class Rows:
         is_bound = np.array(
             [_is_bound(cell) and looks_numeric(rest) for cell, rest in zip(cells, bare, strict=True)], bool
         )
-        plain = self.table.cells.copy()
-        plain[column.position] = pd.Series(
-            [new if bound else old for old, new, bound in zip(cells, bare, is_bound, strict=True)], plain.index, object
-        )
-        values, reasons = replace(self.table, cells=plain).numbers(column)
+        plain = [new if bound else old for old, new, bound in zip(cells, bare, is_bound, strict=True)]
+        values, reasons = self.table.parse(plain, column)
         for row, reason in enumerate(reasons):
             if reason or np.isinf(values[row]):
                 self._faults.setdefault(row, f"{column.header}: {reason or 'it is infinite'}")
-        is_bound |= may_be_censored & self._marked_as_bounds()
+        is_bound |= may_be_censored & self._marked_as_bounds(column)
         if not self.reading.use_bounds:
             self.refuse(is_bound, f"{column.header} is censored, so only a bound is known")
         elif is_bound.any():
@@ -100,13 +99,17 @@ class Rows:
         self._gaps[column.header] = np.isnan(values)
         return values
 
-    def _marked_as_bounds(self) -> Mask:
-        """Databases keep the sign in a column of its own."""
-        marked = np.zeros(self.size, dtype=bool)
-        for _, cells in self.table.cells.items():
-            signs = [tidy(str(cell)) for cell in cells]
-            if all(is_missing(sign) or not sign.strip(f"{_BOUNDS}=~") for sign in signs):
-                marked |= np.array([_is_bound(sign) for sign in signs])
+    def _marked_as_bounds(self, column: Column) -> Mask:
+        """Databases keep the sign in a column of its own. It counts unless it is named for another column."""
+        headers, marked = self.table.headers, np.zeros(self.size, dtype=bool)
+        others = {
+            sign
+            for owner, sign in self.table.signs.items()
+            if owner != column.position and is_named_for(headers[sign], headers[owner])
+        }
+        for position, cells in self.table.cells.items():
+            if position not in others and holds_signs(cells):
+                marked |= np.array([_is_bound(cell) for cell in cells])
         return marked
 
     def positive(self, values: Array, name: str) -> Array:
@@ -122,11 +125,11 @@ class Rows:
     def inputs(self, names: Collection[str]) -> Cells:
         """Read model inputs, and the soil properties among the `names`, as a table of sites has them."""
         wanted = {one for name in names for one in _SOIL.get(name, (name,))}
-        table = replace(self.table, below_limit="limit") if self.reading.use_bounds else self.table
+        table = replace(self.table, below_limit=BOUND) if self.reading.use_bounds else self.table
         sites = site_inputs(table, self._config.inputs, lambda found: wanted, self.files, self.findings)
         self.findings.stop_on_problems()
         for header in sites.columns.values():
-            is_bound = np.array([_is_bound(cell) for cell in table.values(table.need(header))], dtype=bool)
+            is_bound = np.array([_is_bound(cell) for cell in table.censored(table.need(header))], dtype=bool)
             if is_bound.any() and table.below_limit != "missing":
                 self.warn(f"{header} is censored on {self._cite(is_bound)}. A value is taken from its bound.")
         for row, reasons in enumerate(sites.reasons):
@@ -171,18 +174,6 @@ class Rows:
 
 def _is_bound(cell: object) -> bool:
     return isinstance(cell, str) and tidy(cell).startswith(tuple(_BOUNDS))
-
-
-def _chosen(table: Table, where: Mapping[str, object]) -> Table:
-    for name, wanted in where.items():
-        cells = table.values(table.need(name))
-        keep = [code_key(cell) == code_key(wanted) for cell in cells]
-        if not any(keep):
-            raise InputError(
-                f'--where: no row has {name} = "{wanted}". {suggest(str(wanted), dict.fromkeys(map(str, cells)))}'
-            )
-        table = replace(table, cells=table.cells[keep], stated_decimal=table.stated_decimal or table.decimal_mark)
-    return table
 
 
 def one_substance(rows: Rows) -> None:

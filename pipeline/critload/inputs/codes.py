@@ -4,9 +4,10 @@ import math
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files as package_files
+from itertools import combinations
 
 from critload.errors import InputError, at, listing, suggest
 from critload.inputs.files import Files, public
@@ -19,6 +20,9 @@ from critload.inputs.text import fold
 from critload.names import ECOSYSTEMS, PARENT_MATERIALS, Warn
 
 _CODE_COLUMNS = ("code", "value", "class", "land_cover", "id")
+MOST_CHOICES = 12  # in a column that tells a code's rows apart
+# The topsoil of each mapping unit's dominant soil, in the Harmonized World Soil Database 2.
+_HWSD_TOP = {"layer": "D1", "sequence": "1"}
 
 
 def code_key(code: object) -> str:
@@ -106,14 +110,14 @@ def open_legend(name: str, source: Source, files: Files, warn: Warn) -> Codes:
         for line, cell in zip(table.cells.index, table.values(column), strict=True):
             with at(f"line {line}"):
                 numbers.append(class_code(name, cell))
-        return pair_up(f"the legend {public(legend.path)}", keys, numbers)
+        return pair_up(f"the legend {public(legend.path)}", keys, numbers, table)
 
 
 def open_lookup(
     lookup: Lookup, key_names: Sequence[str], value_names: Sequence[str], files: Files, warn: Warn
 ) -> tuple[Table, list[object], Column]:
-    """Return a lookup table, its codes and its column of values. The names are tried where `lookup` gives none."""
-    expected = [name for name in (lookup.key, lookup.column, *key_names, *value_names) if name]
+    """Return the chosen rows, their codes and the column of values. The names are tried where `lookup` has none."""
+    expected = [name for name in (lookup.key, lookup.column, *(lookup.select or ()), *key_names, *value_names) if name]
     table = read_table(
         files.find_one(lookup.path), lookup, expected, lambda text: warn(f"{public(lookup.path)}: {text}")
     )
@@ -122,22 +126,57 @@ def open_lookup(
     key = table.need(lookup.key) if lookup.key else table.find(key_names)
     column = table.need(lookup.column) if lookup.column else table.find(value_names)
     if column and not key and len(table.headers) == 2:
-        key = table.need(table.headers[1 - column.position])
+        key = Column(1 - column.position, table.headers[1 - column.position], None)
     if not (key and column):
         raise InputError(
             f"it is not clear which of {listing(table.headers)} hold the codes and the {value_names[0]}. "
             'Name them, as in { path = "...", key = "code", column = "..." }.'
         )
+    with at("select"):
+        table = select_rows(table, lookup.select or {})
     return table, table.values(key), column
 
 
-def pair_up(title: str, keys: Sequence[object], numbers: Sequence[float]) -> Codes:
-    """Return codes with their numbers. A code may be repeated only with the same number."""
+def select_rows(table: Table, wanted: Mapping[str, object]) -> Table:
+    """Keep the rows that have these values in these columns."""
+    for name, value in wanted.items():
+        cells = table.values(table.need(name))
+        matching = {cell for cell in set(cells) if code_key(cell) == code_key(value)}
+        if not matching:
+            shown = value if isinstance(value, str) else code_key(value)
+            raise InputError(f'no row has {name} = "{shown}". {suggest(shown, dict.fromkeys(map(str, cells)))}')
+        kept = table.cells[[cell in matching for cell in cells]]
+        table = replace(table, cells=kept, stated_decimal=table.stated_decimal or table.decimal_mark)
+    return table
+
+
+def pair_up(title: str, keys: Sequence[object], numbers: Sequence[float | None], table: Table | None = None) -> Codes:
+    """Return codes with their numbers, from the rows of `table`. A code may be repeated only with the same number."""
     paired: dict[str, float] = {}
-    for key, number in zip(keys, numbers, strict=True):
-        if not str(key).strip():
+    for code, number in zip(keys, numbers, strict=True):
+        if number is None or not str(code).strip():
             continue
-        earlier = paired.setdefault(code_key(key), number)
+        earlier = paired.setdefault(code_key(code), number)
         if earlier != number and not (math.isnan(earlier) and math.isnan(number)):
-            raise InputError(f'the code "{key}" is listed twice, with different values. Keep one row for each code.')
+            remedy = (table and _way_to_choose(table, keys)) or "Keep one row for each code."
+            raise InputError(f'the code "{code}" is listed twice, with different values. {remedy}')
     return Codes(title, paired)
+
+
+def _way_to_choose(table: Table, keys: Sequence[object]) -> str | None:
+    """Name the columns that tell a code's rows apart. Which of their values is right, only the user knows."""
+    cells, headers = table.cells, table.headers
+    few = [n for n in cells if 1 < cells[n].nunique() <= min(MOST_CHOICES, len(cells) / 2)]
+    few = sorted(few, key=lambda n: fold(headers[n]) not in _HWSD_TOP)[:8]
+    for columns in (columns for size in (1, 2) for columns in combinations(few, size)):
+        if cells.assign(key=keys).duplicated(["key", *columns]).any():
+            continue
+        choices = " and ".join(f"{headers[n]} ({listing(cells[n].unique(), 7)})" for n in columns)
+        top = [_HWSD_TOP.get(fold(headers[n])) for n in columns]
+        is_hwsd = "hwsd2_smu_id" in map(fold, headers) and all(top)
+        pairs = ", ".join(
+            f'"{headers[n]}" = "{own if is_hwsd else "..."}"' for n, own in zip(columns, top, strict=True)
+        )
+        purpose = "For the top layer of the dominant soil, add" if is_hwsd else "To choose among them, add"
+        return f"Its rows differ in {choices}. {purpose} select = {{ {pairs} }} inside the braces of this table."
+    return None

@@ -1,11 +1,13 @@
 """Finds mistakes that spoil a whole layer or column, such as a wrong unit, and names the likely remedy."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from critload.errors import InputError
 from critload.inputs.quantities import Quantity
+from critload.inputs.units import Conversion
 from critload.names import Array, Mask, Warn
 
 MOST_STRAY_IN_MAP = 0.10
@@ -25,22 +27,50 @@ def possible_range(quantity: Quantity) -> str:
     )
 
 
-def _remedy(values: Array, quantity: Quantity) -> str:
-    """Name the slip that, once mended, makes the values believable."""
-    mended = [(slip, values * scale) for slip, scale in quantity.mistakes]
+def _slips(values: Array, quantity: Quantity, applied: Conversion, scale: float) -> Iterator[tuple[str, Array]]:
+    """Yield each slip with its remedy, and the values that this gives. A unit or scale replaces the one applied."""
+    stored = (values - applied.offset) / applied.factor
+    is_converted = (applied.factor, applied.offset) != (1, 0)
+    slips = [(slip, factor, 0.0) for slip, factor in quantity.mistakes if f'unit = "{quantity.unit}"' not in slip]
     if quantity.unit == "degC":
-        kelvin = [('kelvin. Set unit = "K"', values), ('kelvin x 10. Set unit = "K" and scale = 0.1', values / 10)]
-        mended = [(slip, scaled - KELVIN) for slip, scaled in kelvin] + mended
+        kelvin = [('kelvin. Set unit = "K"', 1.0), ('kelvin x 10. Set unit = "K" and scale = 0.1', 0.1)]
+        slips = [(slip, factor, -KELVIN) for slip, factor in kelvin if not applied.offset] + slips
+    if is_converted and not applied.per_cell:
+        slips.insert(0, (f'{quantity.unit or "plain pH"}. Set unit = "{quantity.unit or "pH"}"', 1.0, 0.0))
+    if scale != 1:
+        yield "it needs no scale. Set scale = 1", applied(stored / scale)
+    for slip, factor, offset in slips:
+        if scale != 1:
+            slip = re.sub(r"scale = ([\d.]+)(, or product.*)?", lambda m: f"scale = {float(m[1]) * scale:g}", slip)
+            slip = re.sub(", or product.*", "", slip)
+        if "unit = " not in slip:
+            yield slip, applied(stored * factor)
+        elif not applied.per_cell:
+            # Amounts stay amounts, or twelve months would be averaged as rates.
+            yield slip.replace('/yr"', '"') if applied.period == "total" else slip, stored * factor + offset
+
+
+def _remedy(values: Array, quantity: Quantity, applied: Conversion | None, scale: float) -> str:
+    """Name the slip that, once mended, makes the values believable, and any other that does too."""
+    mended = list(_slips(values, quantity, applied or Conversion(), scale))
     for bounds in (quantity.usual, quantity.credible):
         low, high = max(bounds[0], quantity.credible[0]), min(bounds[1], quantity.credible[1])
-        for slip, candidate in mended:
-            if impossible(candidate, quantity).mean() <= MOST_STRAY_IN_MAP and low <= np.median(candidate) <= high:
-                return f"This looks like {slip}."
+        fitting = [
+            (slip, median)
+            for slip, candidate in mended
+            if impossible(candidate, quantity).mean() <= MOST_STRAY_IN_MAP
+            and low <= (median := np.median(candidate)) <= high
+        ]
+        if fitting:
+            (slip, median), *rest = fitting
+            others = " or ".join(f"{slip.split('. ')[0]} ({median:.3g})" for slip, median in rest)
+            doubt = f" That gives a median of {median:.3g}. Check its source, as it could also be {others}."
+            return f"This looks like {slip}.{doubt if rest else ''}"
     common, counts = np.unique(values[impossible(values, quantity)], return_counts=True)
     if values.size > 1 and counts.size and counts.max() > 0.9 * counts.sum():
-        return (
-            f"Nearly all of the wrong ones are {common[counts.argmax()]:.6g}. If that means no data, set nodata to it."
-        )
+        unit = applied or Conversion()
+        mark = (common[counts.argmax()] - unit.offset) / unit.factor / scale
+        return f"Nearly all of the wrong ones are {mark:.6g}. If that means no data, set nodata to it."
     return "Check that it is the right data, and set unit or scale."
 
 
@@ -51,15 +81,27 @@ def _spread(values: Array, quantity: Quantity) -> str:
 
 
 def check_values(
-    values: Array, quantity: Quantity, allow: Sequence[str], warn: Warn, *, is_map: bool, has_unit: bool
+    values: Array,
+    quantity: Quantity,
+    allow: Sequence[str],
+    warn: Warn,
+    *,
+    is_map: bool,
+    has_unit: bool,
+    applied: Conversion | None = None,
+    scale: float = 1.0,
 ) -> None:
-    """Refuse values that are wrong as a whole, and warn of those that are merely unusual."""
+    """Refuse values that are wrong as a whole, and warn of those that are merely unusual.
+
+    The remedy allows for the unit and the configuration's `scale` that have been `applied` to them.
+    """
     values = values[np.isfinite(values)]
     if not values.size or "unusual" in allow:
         return
     stray = impossible(values, quantity)
     if stray.mean() > (MOST_STRAY_IN_MAP if is_map else MOST_STRAY_IN_TABLE):
-        raise InputError(f"{_spread(values, quantity)}, but {possible_range(quantity)}. {_remedy(values, quantity)}")
+        remedy = _remedy(values, quantity, applied, scale)
+        raise InputError(f"{_spread(values, quantity)}, but {possible_range(quantity)}. {remedy}")
     sound = values[~stray & ((values != 0) | (quantity.unit == "degC"))]
     if not sound.size:
         return
@@ -70,13 +112,21 @@ def check_values(
     if is_map and not has_unit:
         is_credible &= median <= quantity.most_without_unit
     if not is_credible and sound.size >= FEWEST_FOR_A_MEDIAN:
-        raise InputError(f"{finding} {_remedy(values, quantity)} {_INSIST}")
+        raise InputError(f"{finding} {_remedy(values, quantity, applied, scale)} {_INSIST}")
     if not is_credible or (not is_usual and (is_map or not has_unit)):
-        warn(f"{finding} {_remedy(values, quantity)} {_INSIST}")
+        warn(f"{finding} {_remedy(values, quantity, applied, scale)} {_INSIST}")
 
 
-def check_constant(value: float, quantity: Quantity, allow: Sequence[str], warn: Warn) -> None:
+def check_constant(
+    value: float,
+    quantity: Quantity,
+    allow: Sequence[str],
+    warn: Warn,
+    applied: Conversion | None = None,
+    scale: float = 1.0,
+) -> None:
     values = np.array([value])
     if np.isnan(value) or impossible(values, quantity).any():
-        raise InputError(f"{_spread(values, quantity)}, but {possible_range(quantity)}. {_remedy(values, quantity)}")
-    check_values(values, quantity, allow, warn, is_map=False, has_unit=False)
+        remedy = _remedy(values, quantity, applied, scale)
+        raise InputError(f"{_spread(values, quantity)}, but {possible_range(quantity)}. {remedy}")
+    check_values(values, quantity, allow, warn, is_map=False, has_unit=False, applied=applied, scale=scale)

@@ -1,7 +1,7 @@
 """The columns of a site table as inputs, with a reason for each row that is at fault."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from critload.errors import Findings, InputError, at, listing
 from critload.inputs.building import constant_value
 from critload.inputs.codes import open_legend
+from critload.inputs.columns import column_values
 from critload.inputs.context import Context
 from critload.inputs.files import Files
-from critload.inputs.plausibility import check_values, impossible, possible_range
+from critload.inputs.measures import depth_ranges
+from critload.inputs.plausibility import impossible, possible_range
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.source import Source
-from critload.inputs.tables.table import Column, Table, readings
+from critload.inputs.tables.labels import readings, without_unit
+from critload.inputs.tables.table import Column, Table
 from critload.inputs.text import fold
 from critload.names import Array
 
@@ -23,11 +26,15 @@ Origin = tuple[Source, Column | None]
 
 @dataclass
 class SiteInputs:
-    """`values` are in standard units. `columns` says which header each came from, and `reasons` go by row."""
+    """`values` are in standard units. `columns` says which header each came from, and `reasons` go by row.
+
+    `numbers` has, by position, the columns that were read as numbers, each in its own unit.
+    """
 
     reasons: list[list[str]]
     values: dict[str, Array] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
+    numbers: dict[int, Array] = field(default_factory=dict)
 
 
 def column_names(sources: Mapping[str, Source]) -> list[str]:
@@ -63,13 +70,22 @@ def site_inputs(
         place = f'{name} (column "{column.header}")' if column else f"inputs.{name}"
         context = Context(name, source, files, findings.warner(place))
         with findings.collect(), at(place):
-            if column:
-                _read_column(table, column, context, sites)
+            if name == "depth" and column and not source.names and _has_subsoil(table.values(column)):
+                context.warn(
+                    "some ranges start below the surface, so it tells where samples were taken, and is not used. "
+                    f'For topsoils down to the bottom of each range, set depth = {{ column = "{column.header}" }}.'
+                )
+            elif column:
+                _read_column(table, column, context, sites, sources.get(name, source))
             else:
                 sites.values[name] = np.full(len(table.cells), constant_value(context))
     everything = needed(list(QUANTITIES))
     _check_unused(table, found, lambda name: name in everything or name in needed([*found, name]), findings)
     return sites
+
+
+def _has_subsoil(cells: Sequence[object]) -> bool:
+    return any(found and float(found[1].replace(",", ".")) > 0 for found in depth_ranges(cells))
 
 
 def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Findings) -> Origin | None:
@@ -84,9 +100,11 @@ def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Fi
         return source, table.need(source.names[0])
     column = table.find([name, *QUANTITIES[name].aliases])
     mapped = {fold(header) for other in sources.values() if not other.path for header in other.names}
-    if column and fold(column.header) not in mapped:
+    if column and not mapped & {fold(column.header), fold(without_unit(column.header)[0])}:
         if source.value is None:
             return source, column
+        if name == "depth" and any(depth_ranges(table.values(column))):
+            return source, None
         findings.warn(f'inputs.{name}: the column "{column.header}" is used in place of the value.')
         return bare, column
     if source.value is None and source.given != bare.given:
@@ -94,11 +112,11 @@ def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Fi
     return None if source.value is None else (source, None)
 
 
-def _read_column(table: Table, column: Column, context: Context, sites: SiteInputs) -> None:
+def _read_column(table: Table, column: Column, context: Context, sites: SiteInputs, entry: Source) -> None:
     name, quantity, source = context.name, context.quantity, context.source
     if source.lookup or source.fill:
         raise InputError("lookup and fill are for maps. Put the values into the table.")
-    context.accept_only("a column", {"column"})
+    context.accept_only("a column", {"column", "decimal", "below_limit"})
     if quantity.is_class:
         legend, cells = open_legend(name, source, context.files, context.warn), table.values(column)
         codes = {cell: legend(cell) for cell in set(cells)}
@@ -107,13 +125,13 @@ def _read_column(table: Table, column: Column, context: Context, sites: SiteInpu
         if all(reasons):
             raise InputError(f"none of {listing(codes)} is in {legend.title}. Set the right legend.")
     else:
-        numbers, found = table.numbers(column)
-        if np.isnan(numbers).all() and any("not a number" in reason for reason in found):
-            raise InputError(f"it holds no number: {next(filter(None, found))}. Correct or rename the column.")
-        conversion = context.unit_off_grid(column.unit)
-        values = context.decoding()(numbers)
-        values = (conversion(values) if conversion else values).round(12)
-        check_values(values, quantity, source.allow, context.warn, is_map=False, has_unit=conversion is not None)
+        table = replace(
+            table,
+            stated_decimal=source.decimal or table.stated_decimal,
+            below_limit=source.below_limit if "below_limit" in source.given else table.below_limit,
+        )
+        values, read = column_values(table, column, context, entry)
+        found, sites.numbers[column.position] = read.reasons, read.numbers
         stray = impossible(values, quantity)
         reasons = [
             f"{value:.6g} is impossible, as {possible_range(quantity)}" if wrong else reason
@@ -145,9 +163,10 @@ def _check_unused(
                 f'ph_solution, or map it under [inputs], as in ph_h2o = {{ column = "{header}" }}.'
             )
             continue
-        near = [key for key in known if fold(header).startswith(f"{key}_")] or get_close_matches(
-            fold(header), known, 1, 0.85
-        )
+        words = [sorted(name.split("_")) for name in names]
+        near = [
+            key for key in known if fold(header).startswith(f"{key}_") or sorted(key.split("_")) in words
+        ] or get_close_matches(fold(header), known, 1, 0.85)
         if near and known[near[0]] not in found and is_of_use(known[near[0]]):
             name = known[near[0]]
             findings.warn(

@@ -6,8 +6,9 @@ import numpy as np
 
 from critload.errors import Findings, InputError, at, listing
 from critload.grids.block import Block
+from critload.inputs.coasts import check_blending
 from critload.inputs.layers import Layer
-from critload.inputs.maps import Map
+from critload.inputs.maps import Map, RasterMap
 from critload.inputs.plausibility import MOST_STRAY_IN_MAP, check_values
 from critload.inputs.sample import Sample, Status
 from critload.names import Array, Index, Mask, Warn
@@ -41,6 +42,7 @@ class Overview:
     median: float
     high: float
     coverage: float
+    fields: tuple[str, ...] = ()  # what was read and added up
 
 
 def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) -> Overview:
@@ -54,7 +56,7 @@ def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) 
         counted = probe.inside.copy()
         counted[probe.inside] = cells
         with findings.collect(), at(found.place):
-            _check_map(found, probe, counted, sample.status[cells], findings.warner(found.place))
+            _check_map(key, found, probe, counted, sample.status[cells], findings.warner(found.place))
     known = np.isfinite(sample.values)
     coverage = float(np.average(known, weights=weight))
     if maps and coverage < 1 - NOTABLE_GAP and len(findings.problems) == earlier:
@@ -63,7 +65,7 @@ def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) 
     return Overview(key, unit, low, median, high, coverage)
 
 
-def _check_map(found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn) -> None:
+def _check_map(key: str, found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn) -> None:
     """`final` is the status of the counted cells after any filling."""
     meaning, quantity = found.meaning, found.meaning.quantity
     everywhere = found.unchecked(probe.block)
@@ -102,9 +104,19 @@ def _check_map(found: Map, probe: Probe, counted: Mask, final: Index, warn: Warn
             'or add allow = "partial" to map this part alone.'
         )
     if not quantity.is_class:
-        check_values(sample.values, quantity, meaning.allow, warn, is_map=True, has_unit=meaning.conversion is not None)
+        check_values(
+            sample.values,
+            quantity,
+            meaning.allow,
+            warn,
+            is_map=True,
+            has_unit=meaning.conversion is not None,
+            applied=meaning.conversion,
+        )
         if "zero" not in meaning.allow and not quantity.zero_is_missing:
             _check_zeros(found, probe, counted, everywhere.values, warn)
+        if quantity.zero_is_missing and isinstance(found, RasterMap) and not {"zero", "unusual"} & set(meaning.allow):
+            check_blending(key, found, probe.block.subset(counted), sample.values, warn)
 
 
 def _check_zeros(found: Map, probe: Probe, counted: Mask, values: Array, warn: Warn) -> None:

@@ -20,9 +20,11 @@ _SPELLINGS = {
     "liter": ("l", "litre", "liter"),
     "hectare": ("ha",),
     "kilometer": ("km",),
-    "kilogram": ("kg",),
-    "gram": ("g",),
-    "microgram": ("ug",),
+    "kilogram": ("kg", "кг"),
+    "gram": ("g", "г"),
+    "milligram": ("мг",),
+    "microgram": ("ug", "mcg", "мкг"),
+    "hour": ("hr", "hour", "hours"),
     "millimeter": ("mm",),
     "ppm": ("ppm",),
     "ppb": ("ppb",),
@@ -38,6 +40,7 @@ _SPELLINGS = {
 _WORDS = {spelling: word for word, spellings in _SPELLINGS.items() for spelling in spellings}
 # Words that say what is measured, not in what.
 _REMARKS = {"cell", "gridcell", "grid", "weight", "wt", "by", "of", "mass", "dw", "soil", "carbon", "c", "ca"}
+_REMARKS |= {"water", "equivalent"}
 _REMARKS |= {metal.lower() for metal in METALS}
 _ELEMENT = re.compile(rf"(?<=g)({'|'.join(METALS)}|C)\b")
 # "Of dry matter", as laboratories write it from Finland to Italy. Some of these are also units: dm, ms, ds.
@@ -120,10 +123,11 @@ def _parse(text: str) -> tuple[Any, set[str]]:
 
 def _temperature(text: str) -> Conversion:
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    name = re.sub(r"deg(rees?)?|[°_\s()\[\]]", "", plain)
-    if name not in {"c", "celsius", "celcius", "k", "kelvin", "f", "fahrenheit"}:
-        raise InputError(f'"{text}" is not a unit of temperature. Set unit = "degC" or "K", and any factor as scale.')
-    return Conversion(*_SCALES[name[0]])
+    name, _, times = re.sub(r"deg(rees?)?|[°_\s()\[\]]", "", plain.replace("*", "x")).partition("x")
+    if name not in {"c", "celsius", "celcius", "k", "kelvin", "f", "fahrenheit"} or times not in ("", "10", "100"):
+        raise InputError(f'"{text}" is not a unit of temperature. Set unit to the one that it is in, "degC" or "K".')
+    factor, offset = _SCALES[name[0]]
+    return Conversion(factor / int(times or 1), offset)
 
 
 @lru_cache(maxsize=256)
@@ -145,7 +149,9 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
         # In a content, "Mg" and "MG" are a spreadsheet's capitals, never a tonne.
         unit, words = _parse(re.sub(r"^M[Gg]", "mg", text) if quantity.unit.startswith("mg/") else text)
     except (ValueError, ArithmeticError, pint.PintError):
-        raise InputError(f'the unit "{text}" is not understood. Set it like unit = "{quantity.unit}".') from None
+        raise InputError(
+            f'the unit "{text}" is not understood. Set unit to what it means, spelled like "{quantity.unit}".'
+        ) from None
 
     measure = _registry().Quantity
     target = _parse(quantity.unit)[0]
@@ -175,6 +181,6 @@ def conversion(text: str, quantity: Quantity) -> Conversion:
     if quantity.unit == FLUX and (unit.dimensionless or unit.check("[mass]/[length]**3")):
         raise ConcentrationError(
             f'"{text}" is a concentration, but {quantity.title} is a flux. '
-            'Use a field of mass per area and time, such as unit = "g/km2/yr".'
+            "Use a field of mass per area and time, such as g/km2/yr."
         )
     raise InputError(f'"{text}" does not measure {quantity.title}. Set a unit that converts to "{quantity.unit}".')

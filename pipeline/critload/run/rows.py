@@ -9,7 +9,7 @@ from critload.errors import Findings, InputError, listing
 from critload.inputs.files import Files
 from critload.inputs.sites import SiteInputs, site_inputs
 from critload.inputs.source import Source
-from critload.inputs.tables.numbers import is_missing
+from critload.inputs.tables.keeping import kept_cells
 from critload.inputs.tables.table import Table
 from critload.model.evaluate import Evaluation, preview
 from critload.model.flags import Flag, flag_names
@@ -111,19 +111,9 @@ def beside_table(table: Table, results: pd.DataFrame, sites: SiteInputs, warn: W
             warn(f'its column "{name}" has the name of a result, and is written as "{fresh}".')
             continue
         ours = results[name]
-        typed = table.cells[table.headers.index(name)] if name == "ecosystem" else table.numbers(table.need(name))[0]
+        position = table.headers.index(name)
+        typed = sites.numbers.get(position, table.cells[position])
         is_repeat = (ours.isna() | (ours.to_numpy() == np.asarray(typed))).all()
         results = results.drop(columns=name) if is_repeat else results.rename(columns={name: f"{name}_result"})
-    own = table.cells.reset_index(drop=True)
-    if not as_typed:
-        own = own.apply(_typed)
+    own = kept_cells(table, sites.numbers, as_typed=as_typed)
     return pd.concat([own.set_axis(headers, axis=1), results], axis=1)
-
-
-def _typed(cells: pd.Series) -> pd.Series:
-    """Return a column as numbers if nothing of it is lost that way, as the zeros of 007 would be, and else as text."""
-    text = cells.map(str)
-    filled = text[~cells.map(is_missing)].str.strip()
-    if len(filled) and filled.str.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?").all():
-        return pd.to_numeric(filled).reindex(cells.index)
-    return text

@@ -14,7 +14,7 @@ from critload.inputs.tables.points import table_points
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Table
 from critload.model.evaluate import evaluate
-from critload.outputs.folder import replacing_file
+from critload.outputs.replacing import check_target, replacing_file
 from critload.outputs.tables import other_content, write_csv, write_layer, write_spreadsheet
 from critload.run.config import ConfigLike, load
 from critload.run.rows import beside_table, model_name, read_rows, result_rows, warn_of_left_out, with_problems
@@ -48,6 +48,8 @@ def run_sites(
     with logged(findings):
         if ending not in (".csv", ".xlsx", ".gpkg"):
             raise InputError(f"--out ({target}): the format is not known. End the name in .csv, .xlsx or .gpkg.")
+        with at("--out"):
+            check_target(target)
         loaded = load(config, findings)
         findings.stop_on_problems()
         options = loaded.config.sites
@@ -61,8 +63,8 @@ def run_sites(
                     points, crs = table_points(table, options, "a GeoPackage", warn)
                 for row in np.flatnonzero(shapely.is_missing(points)):
                     sites.reasons[row].append("it has no usable coordinates")
-        if target.exists() and any(target.samefile(file) for file in files.local):
-            raise InputError(f"--out ({target}): that is an input, and is never overwritten. Choose another name.")
+        with at("--out"):
+            check_target(target, files.local)
         if others := other_content(target, LAYER):
             raise InputError(
                 f"--out ({target}): it also holds {listing(others)}, which would be lost. Choose another name."

@@ -1,35 +1,30 @@
 """Reads CSV, plain text and spreadsheets: finds the delimiter, and the header below any title."""
 
 import csv
-import datetime
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
 
-from critload.errors import InputError, listing, suggest
-from critload.inputs.files import SPREADSHEETS, suffix
+from critload.errors import InputError
+from critload.inputs.formats import SPREADSHEETS, suffix
 from critload.inputs.source import TableOptions
+from critload.inputs.tables.headings import Headings, read_headings
+from critload.inputs.tables.labels import is_known
 from critload.inputs.tables.numbers import looks_numeric
-from critload.inputs.tables.table import Table, readings
+from critload.inputs.tables.rows import SEARCHED_ROWS, Merged, Row, hits, is_content, width_of
+from critload.inputs.tables.sheets import read_sheet
+from critload.inputs.tables.table import Table
 from critload.inputs.text import decode, fold
 from critload.names import Warn
 
 MOST_BYTES = 200_000_000
 MOST_LINES = 3_000_000
-SEARCHED_ROWS = 200
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_RULE = re.compile(r"[-=_\s]{3,}")
-_COMMENT = re.compile(r"^#+\s*(Format:\s*)?")
-_UNIT_CELL = re.compile(r"(?i)[(\[].*[)\]]|.*[%/°].*|.*-[123]|-|mm?|cm|k|degc|ph|fraction|percent")
-
-Row = tuple[int, list[object]]
 
 
 def read_table(path: str, options: TableOptions, expected: Iterable[str], warn: Warn) -> Table:
@@ -38,9 +33,12 @@ def read_table(path: str, options: TableOptions, expected: Iterable[str], warn: 
     try:
         _check_size(Path(path).stat().st_size, MOST_BYTES, "bytes")
         if suffix(path) in SPREADSHEETS:
-            return _assemble(_sheet_rows(path, options.sheet, names), [], "", names, options, warn)
+            rows, merged = read_sheet(path, options.sheet, names, MOST_BYTES, warn)
+            return _assemble(rows, merged, [], "", names, options, warn)
+        if suffix(path) == ".dbf":
+            return _dbase(path, options)
         raw = Path(path).read_bytes()
-    except (OSError, CalamineError, zipfile.BadZipFile) as error:
+    except OSError as error:
         raise InputError(f"it cannot be read as a table: {error}. Check the file, or save it again.") from None
     _check_size(max(raw.count(b"\n"), raw.count(b"\r")), MOST_LINES, "lines")
     text = decode(raw, options.encoding, warn)
@@ -49,17 +47,26 @@ def read_table(path: str, options: TableOptions, expected: Iterable[str], warn: 
     else:
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(text[:200_000], delimiter, names))
     lines = list(islice(io.StringIO(text, newline=None), 5 * SEARCHED_ROWS))
-    return _assemble(list(_text_rows(text, delimiter, whole=True)), lines, delimiter, names, options, warn)
+    return _assemble(list(_text_rows(text, delimiter, whole=True)), {}, lines, delimiter, names, options, warn)
+
+
+def _dbase(path: str, options: TableOptions) -> Table:
+    import pyogrio.errors
+
+    try:
+        frame = pyogrio.read_dataframe(path, read_geometry=False, encoding=options.encoding)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError, LookupError) as error:
+        raise InputError(f"it cannot be read as a table: {error}. Check the file, and encoding.") from None
+    if frame.empty:
+        raise InputError("the table is empty. Check the path.")
+    table = Table.of_frame(frame, options)
+    table.cells.index += 1
+    return table
 
 
 def _check_size(size: int, most: int, unit: str) -> None:
     if size > most:
         raise InputError(f"the table has {size:,} {unit}, and the limit is {most:,}. Split it, or use a raster format.")
-
-
-def _is_content(cells: list[object]) -> bool:
-    text = "".join(map(str, cells)).strip()
-    return bool(text) and not _RULE.fullmatch(text)
 
 
 def _text_rows(text: str, delimiter: str, *, whole: bool = False) -> Iterator[Row]:
@@ -74,46 +81,12 @@ def _text_rows(text: str, delimiter: str, *, whole: bool = False) -> Iterator[Ro
                 return
             if cells and cells[-1].endswith("\0"):
                 raise csv.Error
-            if _is_content(list(cells)):
+            if is_content(list(cells)):
                 yield line, list(cells)
             line = reader.line_num + 1
     except csv.Error:
         if whole:
             raise InputError(f"line {line} opens a quotation mark that is never closed. Close or remove it.") from None
-
-
-def _sheet_rows(path: str, sheet: str | None, names: set[str]) -> list[Row]:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            _check_size(sum(entry.file_size for entry in archive.infolist()), MOST_BYTES, "bytes unpacked")
-    with CalamineWorkbook.from_path(path) as book:
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f'there is no sheet "{sheet}". {suggest(sheet, book.sheet_names)}')
-        sheets = {}
-        for name in book.sheet_names if sheet is None else [sheet]:
-            content = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            rows = [(line, [_plain(cell) for cell in cells]) for line, cells in enumerate(content, 1)]
-            if rows := [row for row in rows if _is_content(row[1])]:
-                sheets[name] = rows
-    fitting = [name for name, rows in sheets.items() if any(_hits(cells, names) for _, cells in rows[:SEARCHED_ROWS])]
-    if len(choices := fitting or list(sheets)) > 1:
-        raise InputError(f'the sheets {listing(choices)} all hold tables. Choose one with sheet = "{choices[0]}".')
-    return sheets[choices[0]] if choices else []
-
-
-def _plain(cell: object) -> object:
-    if isinstance(cell, bool | datetime.date | datetime.time | datetime.timedelta):
-        return str(cell)
-    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
-
-
-def _hits(cells: list[object], names: set[str]) -> int:
-    return sum(any(name in names for name, _ in readings(str(cell)[:200])) for cell in cells)
-
-
-def _width(cells: list[object]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if str(cell).strip()), 0)
 
 
 def _fit(text: str, delimiter: str, names: set[str]) -> tuple[int, bool]:
@@ -122,17 +95,17 @@ def _fit(text: str, delimiter: str, names: set[str]) -> tuple[int, bool]:
     if not rows:
         return 0, False
     width, count = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0]
-    hits = max(_hits(cells, names) for cells in rows if len(cells) >= width / 2)
-    return hits, width > 1 and count > len(rows) / 4
+    found = max(hits(cells, names) for cells in rows if len(cells) >= width / 2)
+    return found, width > 1 and count > len(rows) / 4
 
 
 def _header_position(rows: list[Row], names: set[str]) -> int | None:
     start = [cells for _, cells in rows[:SEARCHED_ROWS]]
-    width = Counter(map(_width, start[len(start) // 2 :])).most_common(1)[0][0]
-    hits = [_hits(cells, names) if _width(cells) >= width / 2 else 0 for cells in start]
-    if max(hits):
-        return max(range(len(start)), key=lambda row: (hits[row], _width(start[row]) >= width))
-    first = next(row for row, cells in enumerate(start) if _width(cells) >= width)
+    width = Counter(map(width_of, start[len(start) // 2 :])).most_common(1)[0][0]
+    found = [hits(cells, names) if width_of(cells) >= width / 2 else 0 for cells in start]
+    if max(found):
+        return max(range(len(start)), key=lambda row: (found[row], width_of(start[row]) >= width))
+    first = next(row for row, cells in enumerate(start) if width_of(cells) >= width)
     return None if any(map(looks_numeric, start[first])) else first
 
 
@@ -142,45 +115,56 @@ def _first_data_row(rows: list[Row], delimiter: str) -> int:
     return next(n for n, (_, cells) in enumerate(rows) if sum(map(looks_numeric, cells)) >= least)
 
 
+def _upright(rows: list[Row], names: set[str], warn: Warn) -> list[Row]:
+    """Turn a laboratory's report that has a row for each property and a column for each sample."""
+    if "ph_h2o" not in names or len(rows) > SEARCHED_ROWS or any(hits(cells, names) > 1 for _, cells in rows):
+        return rows
+    named = [(n, cells) for n, (_, cells) in enumerate(rows) if is_known(cells[0], names)]
+    named = [(n, cells) for n, cells in named if width_of(cells) > 2 and any(map(looks_numeric, cells))]
+    if len({str(cells[0]) for _, cells in named}) < max(2, len(named)):
+        return rows
+    width = max(width_of(cells) for _, cells in named)
+    kept = [(cells + [""] * width)[:width] for _, cells in rows if width_of(cells) > min(2, width / 2)]
+    warn("it has a column for each sample, and is turned. Where a message names a line, that is a column.")
+    return [(line, list(cells)) for line, cells in enumerate(zip(*kept, strict=True), 1) if is_content(list(cells))]
+
+
 def _assemble(
-    rows: list[Row], lines: list[str], delimiter: str, names: set[str], options: TableOptions, warn: Warn
+    rows: list[Row],
+    merged: Merged,
+    lines: list[str],
+    delimiter: str,
+    names: set[str],
+    options: TableOptions,
+    warn: Warn,
 ) -> Table:
     if not rows:
         raise InputError("the table is empty. Check the path.")
+    if not options.header and delimiter != " " and (turned := _upright(rows, names, warn)) is not rows:
+        rows, merged, lines = turned, {}, []
     position = None if options.header else _header_position(rows, names)
     if position is None:
-        headers = list(options.header or [])
-        first = _first_data_row(rows, delimiter)
-        above, body = rows[:first], rows[first:]
+        headings = Headings(list(options.header or []), _first_data_row(rows, delimiter))
+        above = rows[: headings.end]
         if above and options.header:
-            warn(f"the lines before line {body[0][0]} are read as a title or header, not as data.")
+            warn(f"the lines before line {rows[headings.end][0]} are read as a title or header, not as data.")
     else:
-        above, (_, cells), body = rows[:position], rows[position], rows[position + 1 :]
-        if delimiter == " " and cells[0] == "#":
-            cells = cells[1:]
-        headers = [str(cell).strip() for cell in cells[: _width(cells)]]
-        headers[0] = _COMMENT.sub("", headers[0]) or headers[0]
-        if len(body) > 1 and _is_unit_row(body[0][1], headers, names):
-            units = [str(cell).strip(" ()[]-") for cell in body.pop(0)[1]] + [""] * len(headers)
-            headers = [f"{header} [{unit}]" if unit else header for header, unit in zip(headers, units, strict=False)]
-    body = [row for row in body if not (_width(row[1]) == 1 < len(headers) and str(row[1][0]).startswith("#"))]
+        above, headings = rows[:position], read_headings(rows, position, merged, names, delimiter, warn)
+    headers, body = headings.headers, rows[headings.end :]
+    body = [row for row in body if not (width_of(row[1]) == 1 < len(headers) and str(row[1][0]).startswith("#"))]
     if not body:
         raise InputError("the table has a header but no rows. Check that it is the right file.")
 
     faults = {}
     stated = len(headers) if position is None else max(len(headers), len(rows[position][1]) * (delimiter != " "))
     for line, cells in body if delimiter and headers else ():
-        if (len(cells) > stated and _width(cells) > stated) or (delimiter == " " and len(cells) < stated):
+        if (len(cells) > stated and width_of(cells) > stated) or (delimiter == " " and len(cells) < stated):
             faults[line] = f"the row has {len(cells)} cells and the header {stated}, so they may have shifted"
-    width = max(len(headers), *(_width(cells) for _, cells in body))
+    width = max(len(headers), *(width_of(cells) for _, cells in body))
     headers = [header or f"column_{n}" for n, header in enumerate(headers + [""] * (width - len(headers)), 1)]
     content = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
     caption = [lines[line - 1].strip() if line <= len(lines) else " ".join(map(str, cells)) for line, cells in above]
     frame = pd.DataFrame(content, index=[line for line, _ in body], dtype=object)
-    return Table(headers, frame, "\n".join(caption), delimiter, options.decimal, options.below_limit, faults)
-
-
-def _is_unit_row(cells: list[object], headers: list[str], names: set[str]) -> bool:
-    under = [str(cell).strip() for cell, header in zip(cells, headers, strict=False) if _hits([header], names)]
-    units = [cell for cell in under if cell not in ("", "-") and cell.lower() not in ("n/a", "#n/a")]
-    return bool(units) and not any(map(looks_numeric, cells)) and all(_UNIT_CELL.fullmatch(cell) for cell in units)
+    table = Table(headers, frame, "\n".join(caption), delimiter, options.decimal, options.below_limit, faults)
+    table.typed_headers, table.limits = headings.typed, headings.limits
+    return table

@@ -10,28 +10,22 @@ import pandas as pd
 
 from critload.errors import InputError, listing, suggest
 from critload.inputs.source import TableOptions
-from critload.inputs.tables.numbers import decimal_marks, parse_number
+from critload.inputs.tables.labels import is_subsoil, is_unit, readings, unit_in
+from critload.inputs.tables.numbers import (
+    InUnit,
+    Percent,
+    Written,
+    decimal_marks,
+    is_missing,
+    named_limit,
+    parse_number,
+    tidy,
+)
+from critload.inputs.tables.signs import sign_columns
 from critload.inputs.text import fold
 from critload.names import Array
 
-_UNIT_IN_HEADER = (
-    re.compile(r"(.+?)\s*\[(.+)\]"),
-    re.compile(r"(.+)\s\((.+)\)"),
-    re.compile(r"(.+?)\s*\((.+)\)"),
-    re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+/\s+)(.+)"),
-    re.compile(r"(.+?)[\s_]*(%)"),
-    re.compile(r"(?i)(.+?)[\s_]+(perc|pct|percent|mm|cm|m|degc|°c|k|[kmdnuµ]?g[/_ ].+|(?:mm?|[cm]?molc?|t)[/_].+)"),
-)
-
-
-def readings(header: str) -> list[tuple[str, str | None]]:
-    """Return the ways to read a header as a folded name and a unit, the whole header as a name first."""
-    found: list[tuple[str, str | None]] = [] if "%" in header else [(fold(header), None)]
-    for pattern in _UNIT_IN_HEADER:
-        if match := pattern.fullmatch(header.strip()):
-            # In organic_carbon_g_kg the underscores stand for slashes.
-            found.append((fold(match[1]), re.sub(r"_(per_)?", "/", match[2])))
-    return found
+_LIMIT_NAMES = {"detection": ("LOD", "DL", "MDL", "detection limit"), "quantification": ("LOQ", "RL", "LOR")}
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,10 @@ class Column:
 
 @dataclass
 class Table:
-    """`cells` has columns numbered from 0 and the file's line numbers as its index. `faults` go by line number."""
+    """`cells` has columns numbered from 0 and the file's line numbers as its index. `faults` go by line number.
+
+    `typed_headers` are the names before other rows of the header were added. `limits` are its rows of such, by kind.
+    """
 
     headers: list[str]
     cells: pd.DataFrame
@@ -52,6 +49,8 @@ class Table:
     stated_decimal: str | None = None
     below_limit: str = "missing"
     faults: dict[int, str] = field(default_factory=dict)
+    typed_headers: list[str] = field(default_factory=list)
+    limits: dict[str, list[object]] = field(default_factory=dict)
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, options: TableOptions) -> "Table":
@@ -63,40 +62,95 @@ class Table:
         )
 
     def find(self, names: Iterable[str]) -> Column | None:
-        """Return the column that goes by the first of `names` to be there."""
+        """Return the column that goes by the first of `names` to be there. The header nearest to the name wins."""
         for name in names:
-            found = []
-            for position, header in enumerate(self.headers):
-                ways = readings(header)
-                if name == header:
-                    found.append(Column(position, header, next((unit for _, unit in ways if unit), None)))
-                elif units := [unit for folded, unit in ways if folded == fold(name)]:
-                    found.append(Column(position, header, units[0]))
-            if len(found) > 1 and self.headers.count(name) == 1 and any(unit for _, unit in readings(name)):
-                found = [column for column in found if column.header == name]
+            ranked = [found for position in range(len(self.headers)) if (found := self._match(position, name))]
+            found = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
             if len(found) > 1:
-                raise InputError(
-                    f'the columns {listing(column.header for column in found)} all read as "{name}". Rename one.'
-                )
+                headers = [column.header for column in found]
+                remedy = "Rename one" + (', or choose with column = "..."' if len(set(headers)) > 1 else "")
+                raise InputError(f'the columns {listing(headers)} all read as "{name}". {remedy}.')
             if found:
                 return found[0]
         return None
 
+    def _match(self, position: int, name: str) -> tuple[int, Column] | None:
+        header = self.headers[position]
+        if name == header and (unit := unit_in(header)):
+            return 0, Column(position, header, unit)
+        units = [unit for folded, unit in readings(header) if folded == fold(name)]
+        if not units and name != header:
+            return None
+        unit = units[0] if units else None
+        if name != header and (re.search(r"^[<>]|[<>=]$", header) or position in self.signs.values()):
+            return 9, Column(position, header, unit)
+        is_whole = name == header or (fold(header) == fold(name) and unit is None)
+        rank = 1 if is_whole else 2 + (unit is not None and not is_unit(unit)) + 2 * is_subsoil(header)
+        return rank, Column(position, header, unit)
+
     def need(self, name: str) -> Column:
+        """Return the column that the user names."""
+        if self.headers.count(name) == 1:
+            return Column(self.headers.index(name), name, unit_in(name))
         column = self.find([name])
+        if column is None and self.typed_headers.count(name) == 1:
+            header = self.headers[position := self.typed_headers.index(name)]
+            return Column(position, header, unit_in(header))
         if column is None:
             raise InputError(f'there is no column "{name}". {suggest(name, self.headers)}')
         return column
 
+    def companion(self, column: Column, words: Iterable[str]) -> Column | None:
+        """Return the column that tells of another, as "Hg total unit" or "LOD Hg total" does."""
+        names = {name for name, unit in readings(column.header) if unit is None or is_unit(unit)}
+        wanted = {fold(both) for name in names for word in words for both in (f"{name} {word}", f"{word} {name}")}
+        found = (n for n, header in enumerate(self.headers) if wanted & {name for name, _ in readings(header)})
+        position = next((n for n in found if n != column.position), None)
+        return None if position is None else Column(position, self.headers[position], None)
+
+    @cached_property
+    def signs(self) -> dict[int, int]:
+        """For a column whose < and > stand in a column of their own, the position of that."""
+        return sign_columns(self.headers, self.cells)
+
     def values(self, column: Column) -> list[object]:
         return list(self.cells[column.position].tolist())
 
+    def censored(self, column: Column) -> list[object]:
+        """Return a column's cells with the signs and the limits that the table keeps elsewhere, as in "<0.2"."""
+        cells = self.values(column)
+        if column.position in self.signs:
+            signs = (tidy(str(sign)) for sign in self.cells[self.signs[column.position]])
+            cells = [_signed(sign, cell) for sign, cell in zip(signs, cells, strict=True)]
+        for kind, words in _LIMIT_NAMES.items():
+            beside, above = self.companion(column, words), self.limits.get(kind, [])[column.position :][:1]
+            if beside or above:
+                limits = self.values(beside) if beside else above * len(cells)
+                cells = [
+                    _signed("<", limit) if named_limit(cell) == kind and not is_missing(limit) else cell
+                    for cell, limit in zip(cells, limits, strict=True)
+                ]
+        return cells
+
     def numbers(self, column: Column) -> tuple[Array, Sequence[str]]:
         """Return a column's numbers, and for each cell the reason why it has none, if it is not simply empty."""
-        cells = self.values(column)
-        distinct = set(cells)
-        decimal = self.stated_decimal or self._decimal(decimal_marks(distinct))
-        parsed = {cell: parse_number(cell, decimal=decimal, below_limit=self.below_limit) for cell in distinct}
+        return self.parse(self.censored(column), column)
+
+    def parse(self, cells: list[object], column: Column, in_unit: InUnit | None = None) -> tuple[Array, Sequence[str]]:
+        """Return the numbers in a column's cells. Without `in_unit`, a cell may only repeat its header's unit."""
+        own = re.sub(r"^(perc(ent)?|pct)$", "%", (column.unit or "").lower())
+        decimal = self.decimal_of(distinct := set(cells))
+        parsed = {
+            cell: (cell.stored, "")
+            if isinstance(cell, Percent) and not in_unit and "%" not in own
+            else parse_number(
+                cell,
+                decimal=decimal,
+                below_limit=self.below_limit,
+                in_unit=in_unit or (lambda number, unit: number if unit.lower() in (own, *own.split()[:1]) else None),
+            )
+            for cell in distinct
+        }
         return np.array([parsed[cell][0] for cell in cells], dtype=float), [parsed[cell][1] for cell in cells]
 
     def sound_numbers(self, column: Column) -> Array:
@@ -107,7 +161,11 @@ class Table:
                 raise InputError(f"line {line}, column {column.header}: {self.faults.get(line, reason)}. Correct it.")
         return numbers
 
-    def _decimal(self, in_column: set[str]) -> str | None:
+    def decimal_of(self, cells: Iterable[object]) -> str | None:
+        """Return the decimal mark of a column's cells, or None if that is not clear."""
+        if self.stated_decimal:
+            return self.stated_decimal
+        in_column = decimal_marks(cells)
         if self.delimiter == "," and "." in self._marks:
             return "." if "," not in in_column else None
         marks = in_column or self._marks
@@ -123,3 +181,11 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         return decimal_marks(self.cells.head(2000).to_numpy().ravel())
+
+
+def _signed(sign: str, cell: object) -> object:
+    if not sign.startswith(tuple("<>≤≥")) or str(cell).lstrip().startswith(tuple("<>≤≥")):
+        return cell
+    if is_missing(cell):
+        return sign
+    return (Written if isinstance(cell, Written | int | float) else str)(f"{sign[0]}{cell}")

@@ -1,0 +1,80 @@
+"""What a column's header says: a name, and perhaps a unit and remarks on the method or the layer."""
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
+
+from critload.inputs.text import fold
+
+LONGEST = 200
+_UNIT_IN_HEADER = (
+    re.compile(r"(.+?)\s*\[(.+)\]"),
+    re.compile(r"(.+)\s\((.+)\)"),
+    re.compile(r"(.+?)\s*\((.+)\)"),
+    re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+/\s+)(.+)"),
+    re.compile(r"(?i)(.+?)[\s_]*(%(?: ?(?:t[sm]|d[mw]|w/w))?)"),
+    re.compile(
+        r"(?i)(.+?)[\s_]+(perc|pct|percent|pp[mb](?:[ _](?:t[sm]|d[mw]))?|mm|cm|m|degc|°c|k|[muµμ]?gkg|gcm3"
+        r"|[kmdnuµμ]?g[/_ ].+|(?:mm?|[cm]?molc?|t)[/_].+)"
+    ),
+)
+_UNIT = re.compile(
+    r"(?i)[^\d]{0,8}[%‰].{0,12}|pp[mb]\b.{0,12}|[mcd]?m|km[2²]|ha|°.?|deg ?c?|k|fraction|perc(ent)?|pct|ph[ -]?units?"
+    r"|[kmdcnuµμ]?(g|t|l|m|mol[c+]?|eq)( ?\(.\)| [a-z]{1,2})?( ?/ ?| per |[ ·.*](?=\w+\^?[-−⁻]))"
+    r"(100 ?)?([kdc]?[glm]|t|ha|yr?|year|a|d|day|month|s).{0,20}|(мк|м)?г/к?[гл].{0,12}"
+)
+_LAYER = r"(\d+) ?[-–] ?\d+ ?cm\b"
+# A layer, the size of clay, soil to solution, and an extract's strength.
+_REMARK = re.compile(
+    rf"(?i)\b{_LAYER}|< ?(2 ?[µμu]m|0[.,]002 ?mm)|\b1 ?: ?\d+([.,]\d)?|\b[\d.,]+ ?[MN] (?=KCl|CaCl)",
+)
+_EXTRACT = re.compile(r"(?i)h[2₂]o|water|n?kcl|cacl[2₂]|total|hf|edta|nh4no3|aqua regia|reactive|dissolved")
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether a text is a unit beyond doubt, whatever it measures."""
+    return bool(_UNIT.fullmatch(text.strip(" ()[]")))
+
+
+def is_remark(text: str) -> bool:
+    return bool(_REMARK.fullmatch(text.strip(" ()[]")))
+
+
+def is_subsoil(header: str) -> bool:
+    return any(int(top) for top in re.findall(_LAYER, header[:LONGEST]))
+
+
+@lru_cache(maxsize=4096)
+def readings(header: str) -> list[tuple[str, str | None]]:
+    """Return the ways to read a header as a folded name and a unit, the whole header as a name first."""
+    header = " ".join(header[:LONGEST].split())
+    found: list[tuple[str, str | None]] = [] if "%" in header else [(fold(header), None)]
+    if (bare := _REMARK.sub("", header)) != header:
+        bare = re.sub(r"[(\[][ ,;]*[)\]]|(?<=[(\[])[ ,;]+|[ ,;]+(?=[)\]]|$)", "", bare)
+        return found + readings(bare)
+    for pattern in _UNIT_IN_HEADER:
+        if match := pattern.fullmatch(header):
+            # In organic_carbon_g_kg the underscores stand for slashes, and in OC_gkg nothing does.
+            found.append((fold(match[1]), re.sub(r"_(per_)?|(?<=g)(?=kg$|cm3$)", "/", match[2])))
+    return found
+
+
+def unit_in(header: str) -> str | None:
+    """Return the unit of a header whose name is not known. In "pH (H2O)" there is none."""
+    units = [unit for _, unit in readings(header) if unit and not _EXTRACT.fullmatch(unit)]
+    return next(filter(is_unit, units), units[0] if units else None)
+
+
+def without_unit(header: str) -> tuple[str, str]:
+    """Split a header into its name as typed, and a unit that is beyond doubt, if it has one."""
+    header = " ".join(header[:LONGEST].split())
+    if is_unit(header):
+        return "", header.strip(" ()[]")
+    for pattern in _UNIT_IN_HEADER:
+        if (match := pattern.fullmatch(header)) and is_unit(match[2]):
+            return (header, "") if re.search(f"{_LAYER}$", header) else (match[1], match[2])
+    return header, ""
+
+
+def is_known(header: object, names: Collection[str]) -> bool:
+    return any(name in names for name, _ in readings(str(header)[:LONGEST]))

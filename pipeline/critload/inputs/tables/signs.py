@@ -1,0 +1,58 @@
+"""Columns that hold only the < or > of the values beside them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from critload.inputs.tables.labels import readings
+from critload.inputs.tables.numbers import is_measure, is_missing, named_limit, tidy
+from critload.inputs.text import fold
+
+_SIGN = re.compile(r"[<>≤≥]=?|[=~]")
+_FOLLOWS = re.compile(r"flag|qual|remark|cens")
+
+
+def holds_signs(cells: Iterable[object]) -> bool:
+    """Tell whether some cells mark a bound, and none holds anything else."""
+    has_bound = False
+    for cell in cells:
+        if not is_missing(cell):
+            text = tidy(str(cell))
+            if not (_SIGN.fullmatch(text) or (text[0] in "<≤" and named_limit(text))):
+                return False
+            has_bound |= text not in "=~"
+    return has_bound
+
+
+def is_named_for(header: str, owner: str) -> int:
+    """Return the length of the name of `owner` if it is part of `header`, as in "Pb total flag", and else 0."""
+    names = [name for name, _ in readings(owner) if name and f"_{name}_" in f"_{fold(header)}_"]
+    return max(map(len, names), default=0)
+
+
+def sign_columns(headers: Sequence[str], cells: pd.DataFrame) -> dict[int, int]:
+    """Return the position of each column of signs, by that of the column whose values they belong to."""
+    signs = [n for n in cells if holds_signs(cells[n].to_numpy())]
+    if not signs:
+        return {}
+    numeric = [n for n in cells if any(map(is_measure, cells[n].head(2000)))]
+    owners = {}
+    for sign in signs:
+        beside = [n for n in (sign + 1, sign - 1) if n in numeric and not re.match(r"ph(_|$)", fold(headers[n]))]
+        if named := [n for n in numeric if is_named_for(headers[sign], headers[n])]:
+            beside = [max(named, key=lambda n: (is_named_for(headers[sign], headers[n]), -abs(n - sign - 0.1)))]
+        elif len(beside) == 2 and _FOLLOWS.search(fold(headers[sign])):
+            # A flag may stand on either side. Values below a limit are the lowest of their column.
+            beside = sorted((sign - 1, sign + 1), key=lambda n: _rank_of_marked(cells[n], cells[sign]))
+        if beside:
+            owners[beside[0]] = sign
+    return owners
+
+
+def _rank_of_marked(values: pd.Series, signs: pd.Series) -> float:
+    numbers = pd.to_numeric(values.map(str).str.replace(",", "."), errors="coerce")
+    ranks = (numbers.rank(method="min") - 1).fillna(0).to_numpy()
+    marks = signs.map(str).str.strip().str[:1]
+    return float(np.sum(ranks[marks.isin(["<", "≤"])]) + np.sum(ranks.max() - ranks[marks.isin([">", "≥"])]))
