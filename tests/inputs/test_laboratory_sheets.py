@@ -6,7 +6,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import xlwt
 
 import critload
 from critload.errors import Findings
@@ -181,9 +180,15 @@ def test_a_per_cent_format_that_cannot_be_meant(project):
     assert "3500% is read as 35" in check(project, name, {"organic_matter": [35, 0.8, 4], "leaching": [0.3, 0.4, 0.2]})
 
 
-def test_per_cent_in_other_formats(project):
-    expected = {"organic_matter": [35, 35, 6.5], "clay": [12, 12, 20]}
-    check(project, project.text("t.csv", "id;OM;clay\na;35%;12\nb;35 %;12\nc;6,5%;20\n"), expected)
+SHOWN = {"organic_matter": [35, 35, 6.5], "clay": [12, 12, 20]}
+
+
+def test_per_cent_as_text(project):
+    check(project, project.text("t.csv", "id;OM;clay\na;35%;12\nb;35 %;12\nc;6,5%;20\n"), SHOWN)
+
+
+def test_per_cent_in_xls(project):
+    import xlwt
 
     book = xlwt.Workbook()
     sheet = book.add_sheet("data")
@@ -191,8 +196,10 @@ def test_per_cent_in_other_formats(project):
         sheet.write(row, 1, om, xlwt.easyxf(num_format_str="0.0%"))
         sheet.write(row, 2, clay)
     book.save(project.folder / "t.xls")
-    check(project, "t.xls", expected)
+    check(project, "t.xls", SHOWN)
 
+
+def test_per_cent_in_ods(project):
     def line(om, clay, times=1):
         kinds = ("percentage", om), ("float", clay)
         cells = "".join(f'<table:table-cell office:value-type="{kind}" office:value="{n}"/>' for kind, n in kinds)
@@ -212,7 +219,7 @@ def test_per_cent_in_other_formats(project):
             f"<table:table-row>{gap}{head}</table:table-row>{line(0.35, 12, 2)}{line(0.065, 20)}"
             "</table:table></office:spreadsheet></office:body></office:document-content>",
         )
-    check(project, "t.ods", expected)
+    check(project, "t.ods", SHOWN)
 
 
 def with_rows(project, name, rows):

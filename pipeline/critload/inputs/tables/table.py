@@ -64,7 +64,7 @@ class Table:
     def find(self, names: Iterable[str]) -> Column | None:
         """Return the column that goes by the first of `names` to be there. The header nearest to the name wins."""
         for name in names:
-            ranked = [found for position in range(len(self.headers)) if (found := self._match(position, name))]
+            ranked = [match for position in range(len(self.headers)) if (match := self._match(position, name))]
             found = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
             if len(found) > 1:
                 headers = [column.header for column in found]
