@@ -101,10 +101,11 @@ class Files:
     def _find(self, path: str) -> list[str]:
         path = re.sub(r"^(zip://|/vsizip/|file://|/vsicurl/)+", "", path)
         member = None
-        for inside in re.finditer(r"(?i)\.zip[!/\\]+(?=.)", path):
-            archive = path[: inside.start() + len(".zip")]
-            if is_url(path) or not (self.base / Path(archive).expanduser()).is_dir():
-                path, member = archive, path[inside.end() :]
+        for inside in re.finditer(r"(?i)(\.zip)(?=[!/\\]+([^!/\\].*))[^/\\]*", path):
+            # A folder may have such a name too.
+            named = self.base / os.path.expanduser(path[: inside.end()])  # noqa: PTH111 - never raises
+            if is_url(path) or not (named.is_dir() if inside[0] == inside[1] else named.exists()):
+                path, member = path[: inside.end(1)], inside[2]
                 break
         found = [self._fetch(path)] if is_url(path) else self._match(path)
         return [one for file in found for one in self._unpack(file, member)]
