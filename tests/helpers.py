@@ -1,7 +1,9 @@
 """A small synthetic country, and ways to write input files for it."""
 
+import re
 import subprocess
 import sys
+import tomllib
 
 import geopandas as gpd
 import numpy as np
@@ -143,6 +145,24 @@ class Project:
         layer = "ecosystem" if name == "land_cover" else name
         self.run({name: entry} | (others or {}), {"layers": [layer, "flags"]} | (run or {}))
         return self.raster(layer)
+
+    def look(self, name, entry, others=None):
+        """Check one input without a run, and return its median. Any problem is raised."""
+        found = critload.check(self.config({name: entry} | (others or {}), {"resolution": 5000}))
+        if found.problems:
+            raise critload.InputError(*found.problems)
+        own = next(one for one in found.inputs if one.key == f"inputs.{name}")
+        self.fields, self.coverage = own.fields, own.coverage
+        self.warnings = "\n".join(text for text in found.warnings if f"inputs.{name}" in text)
+        return own.median
+
+    def advice(self, name, entry, *phrases, others=None):
+        """Return the entry with each of the settings that its refusal proposes, but for `allow`."""
+        with pytest.raises(critload.InputError) as error:
+            self.look(name, entry, others)
+        assert [phrase for phrase in phrases if phrase not in str(error.value)] == []
+        settings = re.findall(r'(?<!{ )\b\w+ = (?:"[^"]*"|\[[^]]*]|{[^}]*}|-?\d+(?:\.\d+)?)', str(error.value))
+        return [entry | tomllib.loads(one) for one in settings if "..." not in one and not one.startswith("allow")]
 
     def refuses(self, name, entry, *phrases, others=None):
         """Check that the error names the key and the file, and has these phrases."""

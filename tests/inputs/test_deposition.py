@@ -212,7 +212,7 @@ def test_units_as_people_type_them(factor, units):
     assert [conversion(unit, QUANTITIES[NAME]).factor for unit in units] == pytest.approx([factor] * len(units))
 
 
-@pytest.mark.parametrize("unit", ["mm", "furlongs", "g/ha/yr/yr", "__import__('os')", "", "g/0", "mol/ha/yr", "MG/M2"])
+@pytest.mark.parametrize("unit", ["mm", "furlongs", "g/ha/yr/yr", "__import__('os')", "", "g/0", "eq/ha/yr", "MG/M2"])
 def test_units_that_make_no_sense_are_refused(unit):
     with pytest.raises(InputError, match="unit"):
         conversion(unit, QUANTITIES[NAME])

@@ -134,6 +134,13 @@ def print_overviews(overviews: "Sequence[Overview]") -> None:
     ]
     if rows:
         _print(["Input", "unit", "lowest", "median", "highest", "coverage %"], rows, numeric=range(2, 6))
+    fields = [
+        ("" if position else item.key, "+ " * bool(position) + line)
+        for item in overviews
+        for position, line in enumerate(item.fields)
+    ]
+    if fields:
+        _print(["Input", "read from"], fields, numeric=())
 
 
 def print_derivation(found: "Derivation") -> None:

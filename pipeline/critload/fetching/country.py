@@ -22,7 +22,8 @@ from critload.fetching.remote import FetchError, Missing, log
 from critload.grids.shapes import Territory
 from critload.inputs import borders
 from critload.inputs.files import public
-from critload.outputs.folder import LOCK, checksum, replacing_file
+from critload.outputs.folder import LOCK, checksum
+from critload.outputs.replacing import replacing_file
 from critload.run.stages import check, logged
 
 SOURCES = "sources.json"

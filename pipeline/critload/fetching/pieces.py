@@ -17,7 +17,7 @@ from critload.fetching.layouts import Layout, Piece
 from critload.fetching.remote import FetchError, Missing, with_raster
 from critload.grids.grid import Grid
 from critload.inputs.files import public
-from critload.outputs.folder import library_writing, replacing_file
+from critload.outputs.replacing import library_writing, replacing_file
 from critload.run.progress import Progress
 
 PARTS = ".parts"

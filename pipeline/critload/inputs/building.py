@@ -1,37 +1,28 @@
 """Builds the layer that an input's configuration describes, part by part."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from critload.errors import Findings, InputError, at, listing, suggest
 from critload.inputs.codes import class_code, open_legend
 from critload.inputs.context import Context
+from critload.inputs.deposition.centres import EVERYWHERE, addends
+from critload.inputs.deposition.checks import check_sum, warn_if_partial
 from critload.inputs.files import Files, place_of
 from critload.inputs.layers import Constant, FilledByNearest, FilledByValue, Layer, Weighted
 from critload.inputs.maps import RasterMap
 from critload.inputs.opening import file_kind, open_stack, raster_map, vector_map
 from critload.inputs.plausibility import check_constant
-from critload.inputs.quantities import quantity_of
-from critload.inputs.rasters.netcdf import map_variables
+from critload.inputs.quantities import SD, quantity_of
+from critload.inputs.rasters.raster import Stack
+from critload.inputs.series.dimensions import depths_in_names
 from critload.inputs.source import Source
 from critload.names import ECOSYSTEMS, FLUX
-
-_EVERYWHERE = (1.0,) * len(ECOSYSTEMS)
-_DEPTH_IN_NAME = re.compile(r"(?<![\d.])(\d+)-(\d+) ?cm")
-_MSC_W_SURFACES = {
-    "arable": ("Crops",),
-    "grassland": ("Seminat",),
-    "heathland": ("Seminat",),
-    "wetland": ("Seminat",),
-    "coniferous_forest": ("Conif",),
-    "deciduous_forest": ("Decid",),
-    "mixed_forest": ("Conif", "Decid"),
-}
 
 
 def constant_value(context: Context) -> float:
@@ -52,20 +43,32 @@ def constant_value(context: Context) -> float:
     conversion = context.unit_off_grid(None)
     number = context.decoding()(np.array([value]))
     converted = float(f"{(conversion(number) if conversion else number)[0]:.12g}")
-    check_constant(converted, context.quantity, source.allow, context.warn)
+    check_constant(converted, context.quantity, source.allow, context.warn, conversion, context.decoding().scale)
     return converted
 
 
 @dataclass(frozen=True)
 class Builder:
-    """`defaults` holds, by input name and then by ecosystem code, the model's defaults. It has "depth", in m."""
+    """`defaults` holds, by input name and then by ecosystem code, the model's defaults. It has "depth", in m.
+
+    The other fields are those of `Context`.
+    """
 
     files: Files
     findings: Findings
     defaults: Mapping[str, Sequence[float]]
+    in_sum: bool = False
+    for_ecosystem: bool = False
+    kept: dict[object, Any] = field(default_factory=dict)
 
     def layer(self, key: str, name: str, source: Source) -> Layer:
         """Return the layer of the quantity `name`, which the configuration has under `key`."""
+        layer = self._filled(key, name, source)
+        if quantity_of(name).is_deposition and not name.endswith(SD):
+            warn_if_partial(name, layer, source, self.findings.warner(place_of(key, source.path)))
+        return layer
+
+    def _filled(self, key: str, name: str, source: Source) -> Layer:
         layer = self._combined(key, name, source)
         if source.fill and source.fill.value is not None:
             own = name.replace("land_cover", "ecosystem")
@@ -79,11 +82,13 @@ class Builder:
 
     def _context(self, key: str, name: str, source: Source) -> tuple[str, Context]:
         place = place_of(key, source.path)
-        return place, Context(name, source, self.files, self.findings.warner(place))
+        return place, Context(
+            name, source, self.files, self.findings.warner(place), self.in_sum, self.for_ecosystem, self.kept
+        )
 
     def _part(self, key: str, name: str, whole: Source, part: Source) -> Layer:
         """A part fills its own holes with a value only if it says so itself. Otherwise the whole does."""
-        return (self.layer if part.fill else self._combined)(key, name, whole.part(part))
+        return (self._filled if part.fill else self._combined)(key, name, whole.part(part))
 
     def _combined(self, key: str, name: str, source: Source) -> Layer:
         if quantity_of(name).is_class and (source.sum or source.depths or source.by_ecosystem or len(source.names) > 1):
@@ -100,11 +105,13 @@ class Builder:
             if len(set(source.names)) < len(source.names):
                 raise InputError(f"{key}: a name in {listing(source.names)} would be counted twice. Remove one.")
             word = "variable" if source.variable else "column"
-            addends = source.sum or [Source.model_validate({word: one}) for one in source.names]
-            keys = [f"{key}.sum[{n}]" if source.sum else key for n in range(1, len(addends) + 1)]
-            return Weighted(
-                [(self._part(own, name, source, part), _EVERYWHERE) for own, part in zip(keys, addends, strict=True)]
-            )
+            terms = source.sum or [Source.model_validate({word: one}) for one in source.names]
+            keys = [f"{key}.sum[{n}]" if source.sum else key for n in range(1, len(terms) + 1)]
+            inner = replace(self, in_sum=True)
+            layers = [inner._part(own, name, source, part) for own, part in zip(keys, terms, strict=True)]
+            with at(place_of(key, source.path)):
+                check_sum([(one, source.part(part)) for one, part in zip(layers, terms, strict=True)], self.in_sum)
+            return Weighted([(layer, EVERYWHERE) for layer in layers])
         return self._single(key, name, source)
 
     def _single(self, key: str, name: str, source: Source) -> Layer:
@@ -115,33 +122,46 @@ class Builder:
             if source.path is None:
                 raise InputError('it has neither path nor value. Give { path = "map.tif" } or { value = 1 }.')
             paths = self.files.find(source.path)
-            kind = file_kind(paths[0])
-            may_be_msc_w = kind == "netcdf" and name[2:] == "_deposition" and not source.names
-            fields = map_variables(paths[0]) if may_be_msc_w else []
-        if (
-            not source.names
-            and "_wet_" not in name
-            and (source.species or any(field.startswith(("WDEP_", "DDEP_")) for field in fields))
-        ):
-            return self._msc_w(key, name, source, fields)
-
-        spans = [_DEPTH_IN_NAME.search(Path(path).name) for path in paths]
-        by_depth = {(float(span[1]), float(span[2])): path for span, path in zip(spans, paths, strict=True) if span}
-        if len(by_depth) > 1 and all(spans):  # SoilGrids and others put the depth into the file's name.
-            if len(by_depth) < len(paths):
-                raise InputError(f"{place}: several files match one depth. Narrow it, or use depths.")
-            layers = [self._single(key, name, source.part(Source(path=by_depth[span]))) for span in sorted(by_depth)]
-            return self._by_depth(key, layers, sorted(by_depth))
-
-        with at(place):
-            if kind == "vector" and len(paths) == 1:
+            if len(paths) == 1 and file_kind(paths[0]) == "vector":
                 return self._near(vector_map(place, context), place, source)
-            stack = open_stack(context)
-            if not stack.depths or source.band:
-                return self._near(raster_map(place, stack, context), place, source)
-            slices = [replace(stack, rasters=[raster]) for raster in stack.rasters]
-            layers = [self._near(raster_map(place, one, context), place, source) for one in slices]
-        return self._by_depth(key, layers, stack.depths)
+            is_open = quantity_of(name).is_deposition and not source.names and not name.endswith(SD)
+            found = addends({path: file_kind(path) for path in paths}, context) if is_open else []
+        if not found:
+            return self._of_files(key, name, source, paths)
+        parts = []
+        for addend in found:
+            own = source.model_copy(update={"variable": [addend.variable]}) if addend.variable else source
+            parts.append((self._of_files(key, name, own, addend.paths), addend.weights))
+        return parts[0][0] if len(parts) == 1 else Weighted(parts)
+
+    def _of_files(self, key: str, name: str, source: Source, paths: Sequence[str]) -> Layer:
+        """Return the layer of one field, which the files may hold by tiles, dates or depths."""
+        place, context = self._context(key, name, source)
+        in_names = depths_in_names([Path(path).name for path in paths])  # as SoilGrids and others put them
+        by_depth: dict[tuple[float, float] | None, tuple[Stack, Sequence[str]]] = {}
+        with at(place):
+            if len(set(in_names)) > 1:
+                if len(set(in_names)) < len(paths):
+                    raise InputError("several files match one depth. Narrow it, or use depths.")
+                for span, path in sorted(zip(in_names, paths, strict=True)):
+                    by_depth[span] = open_stack([path], context), [path]
+            elif (stack := open_stack(paths, context)).depths and not source.band:
+                for span in dict.fromkeys(stack.depths):
+                    by_depth[span] = stack.only([n for n, own in enumerate(stack.depths) if own == span]), paths
+            else:
+                by_depth[next(iter(stack.depths[(source.band or 1) - 1 :] or in_names), None)] = stack, paths
+            layers = [self._near(raster_map(place, *own, context), place, source) for own in by_depth.values()]
+        spans = [span for span in by_depth if span]
+        if len(layers) > 1:
+            return self._by_depth(key, layers, spans)
+        deepest = 100 * float(np.nanmax(self.defaults["depth"]))
+        is_part = spans and (spans[0][0] > 0 or spans[0][1] < deepest - 1e-6) and "partial" not in source.allow
+        if is_part and source.top_cm is None and not (self.for_ecosystem or context.quantity.months):
+            context.warn(
+                f"it is of {spans[0][0]:g}-{spans[0][1]:g} cm, only a part of the soil column of 0-{deepest:g} cm. "
+                f"Give all layers{', by removing band' if source.band else ', with a wildcard or in depths'}."
+            )
+        return layers[0]
 
     def _near(self, layer: Layer, place: str, source: Source) -> Layer:
         return (
@@ -173,7 +193,7 @@ class Builder:
                 if ecosystem not in ECOSYSTEMS[1:]:
                     raise InputError(f'"{ecosystem}" is not an ecosystem. {suggest(ecosystem, ECOSYSTEMS[1:])}')
             code = ECOSYSTEMS.index(ecosystem)
-            parts[code] = self._part(f"{key}.by_ecosystem.{ecosystem}", name, source, part)
+            parts[code] = replace(self, for_ecosystem=True)._part(f"{key}.by_ecosystem.{ecosystem}", name, source, part)
         rest = [code for code in range(1, len(ECOSYSTEMS)) if code not in parts]
         if rest and (source.path or source.value is not None or source.sum or source.depths):
             parts |= dict.fromkeys(rest, self._combined(key, name, source.model_copy(update={"by_ecosystem": None})))
@@ -183,29 +203,6 @@ class Builder:
             self.findings.warn(f"{key}: it gives nothing for {listing(ECOSYSTEMS[code] for code in rest)}.")
         distinct = {id(part): part for part in parts.values()}.values()
         return Weighted([(part, [parts.get(code) is part for code in range(len(ECOSYSTEMS))]) for part in distinct])
-
-    def _msc_w(self, key: str, name: str, source: Source, fields: list[str]) -> Layer:
-        """Add MSC-W's wet deposition to its dry deposition onto each ecosystem's own surface, or else onto the grid."""
-        species = source.species or quantity_of(name).metal
-        spelled = {field.lower(): field for field in fields}
-        wet, grid = (spelled.get(field.lower()) for field in (f"WDEP_{species}", f"DDEP_{species}_m2Grid"))
-        weights = {wet: list(_EVERYWHERE)}
-        for ecosystem, surfaces in _MSC_W_SURFACES.items():
-            for surface in surfaces:
-                field = spelled.get(f"DDEP_{species}_m2{surface}".lower(), grid)
-                weights.setdefault(field, [0.0] * len(ECOSYSTEMS))[ECOSYSTEMS.index(ecosystem)] += 1 / len(surfaces)
-        if None in weights:
-            raise InputError(
-                f"{place_of(key, source.path)}: it needs WDEP_{species} and DDEP_{species}_m2Grid, but holds "
-                f"{listing(fields) or 'no such map'}. Set species, or list what to add up in variable."
-            )
-        plain = source.model_copy(update={"species": None})
-        return Weighted(
-            [
-                (self._single(key, name, plain.part(Source(variable=[str(field)]))), share)
-                for field, share in weights.items()
-            ]
-        )
 
 
 def _span(place: str, part: Source) -> tuple[float, float]:

@@ -1,31 +1,48 @@
 """What every reader is told about the input that it opens."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from critload.errors import InputError, listing, suggest
 from critload.grids.emep import EMEP_GRIDS, EmepGrid
 from critload.inputs.decoding import Decoding, decoding, settle_unit
+from critload.inputs.deposition.naming import metals_in, whole_among
 from critload.inputs.files import Files
 from critload.inputs.products import Storage, storage
 from critload.inputs.quantities import SD, Quantity, quantity_of
 from critload.inputs.source import Source
 from critload.inputs.text import fold
 from critload.inputs.units import Conversion
-from critload.names import METALS, Warn
+from critload.names import Warn
 
 _ALWAYS = {"path", "fill", "allow", "top_cm", "bottom_cm"}
 _FOR_NUMBERS = {"unit", "scale", "offset", "product", "nodata", "lookup"}
 _FOR_CLASSES = {"legend", "nodata", "lookup"}
+# What well-known products call a quantity. These are only proposed, never taken unasked.
+_SHORT_NAMES = {
+    "precipitation": "tp|pr|rr|pre|prec|precip|ppt|apcp\\d*|total_precipitation",
+    "temperature": "t2m|2t|tas|tg|tmp|tmean|tavg|2m_temperature",
+    "potential_evaporation": "pev|pet|evspsblpot",
+    "leaching": "ro|mrro",
+    "runoff": "ro|mrro",
+}
 
 
 @dataclass(frozen=True)
 class Context:
+    """`in_sum` and `for_ecosystem` tell that it is a part of an entry. `kept` holds what readers share in one run."""
+
     name: str
     source: Source
     files: Files
     warn: Warn
+    in_sum: bool = False
+    for_ecosystem: bool = False
+    kept: dict[object, Any] = field(default_factory=dict)
 
     @property
     def quantity(self) -> Quantity:
@@ -48,6 +65,17 @@ class Context:
             return Decoding(nodata=(*declared.get("nodata", ()), *self.source.nodata))
         return decoding(self.source, self.product, self.warn, **declared)
 
+    def with_sign(self, decode: Decoding, said: Mapping[str, Any], sample: Callable[[], Any]) -> Decoding:
+        """Turn the sign of deposition that a file counts as a loss from the air, if its numbers bear that out."""
+        is_loss = str(said.get("standard_name")).startswith("tendency_of_atmosphere") or said.get("positive") == "up"
+        is_loss |= bool(re.search(r"(?i)\bnegative\b", " ".join(map(str, said.values()))))
+        if is_loss and self.quantity.is_deposition and not self.source.scale:
+            values = decode(sample())
+            if np.sum(values < 0) > np.sum(values > 0):
+                self.warn("the file counts deposition as negative, so its sign is turned.")
+                return decode.turned()
+        return decode
+
     def unit(self, declared: str | None) -> Conversion | None:
         if self.quantity.is_class:
             return None
@@ -63,21 +91,35 @@ class Context:
     def accept_only(self, kind: str, keys: Collection[str]) -> None:
         """Refuse the keys that would have no effect on this kind of input."""
         general = _FOR_CLASSES if self.quantity.is_class else _FOR_NUMBERS
+        if self.quantity.is_deposition and kind in ("NetCDF", "a table"):
+            general = general | {"species"}
         if idle := sorted(set(self.source.given) - _ALWAYS - general - set(keys)):
             raise InputError(f"{listing(idle)} cannot be used for {self.name} from {kind}. Remove it.")
 
+    def likely(self, names: Collection[str]) -> str | None:
+        """Return the one name that looks like this quantity's, if there is one."""
+        own = "|".join([fold(self.name), *self.quantity.aliases, _SHORT_NAMES.get(self.name, "$^")])
+        found = [name for name in names if re.fullmatch(own, fold(name))]
+        return found[0] if len(found) == 1 else None
+
     def choose(self, names: Collection[str], key: str) -> str:
         """Return the variable or column to read where the user names none."""
-        wanted = {fold(name) for name in (self.name, self.quantity.metal, *self.quantity.aliases) if name}
+        metal = self.quantity.metal
+        wanted = {fold(name) for name in (self.name, metal, *self.quantity.aliases) if name}
         choices = [name for name in names if fold(name) in wanted] or list(names)
-        if len(choices) != 1:
-            if not choices:
-                raise InputError(f"the file holds no {key} with values on a map. Check that it is the right file.")
-            raise InputError(f'the file holds {listing(choices)}. Choose with {key} = "{choices[0]}".')
-        metals = {metal for metal in METALS if metal.lower() in fold(choices[0]).split("_")}
-        if self.quantity.metal and metals and self.quantity.metal not in metals:
+        if not choices:
+            raise InputError(f"the file holds no {key} with values on a map. Check that it is the right file.")
+        if len(choices) > 1:
+            whole = whole_among(choices, self.name) if self.quantity.is_deposition else []
+            if proposed := whole or list(filter(None, [self.likely(choices)])):
+                quoted = listing((f'"{name}"' for name in proposed), len(proposed))
+                remedy = f"Choose with {key} = {quoted if len(proposed) == 1 else f'[{quoted}]'}."
+            else:
+                remedy = f'Name the one that is {self.quantity.title} with {key} = "...".'
+            raise InputError(f"the file holds {listing(choices)}. {remedy}")
+        if metal and (metals := metals_in(choices[0])) and metal not in metals:
             raise InputError(
-                f'the file\'s only {key}, "{choices[0]}", is named for another metal than {self.quantity.metal}. '
-                f'Check the path, or confirm with {key} = "{choices[0]}".'
+                f'the file\'s only {key}, "{choices[0]}", is named for another metal than {metal}. '
+                f"Check the path. If the name is wrong, give it in {key}."
             )
         return choices[0]

@@ -5,6 +5,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 MOST_OPEN = 48
@@ -14,16 +15,19 @@ _RECENT_LOCK = threading.Lock()
 
 
 class Handle:
-    """One file, for one thread at a time. A copy that is sent to another process opens the file for itself."""
+    """One file, for one thread at a time. A copy that is sent to another process opens the file for itself.
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    A `stand_in` has the same content, and is opened in its place on the machines that have it.
+    """
+
+    def __init__(self, path: str, stand_in: str | None = None) -> None:
+        self.path, self.stand_in = path, stand_in
         self._file: Any = None
         self._lock = threading.Lock()
         self._library: threading.Lock | None = None
 
-    def __reduce__(self) -> tuple[type["Handle"], tuple[str]]:
-        return Handle, (self.path,)
+    def __reduce__(self) -> tuple[type["Handle"], tuple[str, str | None]]:
+        return Handle, (self.path, self.stand_in)
 
     @contextmanager
     def opened(self, open_file: Callable[[str], Any], library: "threading.Lock | None" = None) -> Iterator[Any]:
@@ -37,7 +41,7 @@ class Handle:
         self._library = library
         with library or self._lock:
             if self._file is None:
-                self._file = open_file(self.path)
+                self._file = open_file(self.stand_in if self.stand_in and Path(self.stand_in).exists() else self.path)
             yield self._file
 
     def close(self) -> None:

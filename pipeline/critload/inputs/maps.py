@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from critload.errors import at
+from critload.errors import at, listing
 from critload.grids.block import Block, Patch
 from critload.grids.geodesy import cell_areas
 from critload.grids.grid import Window, corners
@@ -45,6 +45,7 @@ class Meaning:
     allow: Sequence[str]
     codes: Codes | None = None
     labels: Sequence[object] | None = None
+    scale: float = 1.0  # the configuration's, which the readers have applied
 
     def code(self, stored: float) -> object:
         return stored if self.labels is None else self.labels[int(stored)]
@@ -75,9 +76,29 @@ class Meaning:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Which field of which files a map is, and what was done to it.
+
+    `kind` is "wet", "dry", "total" or "net" for deposition that says so. `share` is the part of a year that it covers.
+    """
+
+    files: tuple[str, ...] = ()
+    name: str = ""
+    kind: str = ""
+    notes: tuple[str, ...] = ()
+    years: tuple[int, ...] = ()
+    share: float = 1.0
+
+    def __str__(self) -> str:
+        files = listing(self.files) if len(self.files) < 3 else f"{len(self.files)} files from {self.files[0]}"
+        return f"{self.name} in " * bool(self.name) + files + f" ({'; '.join(self.notes)})" * bool(self.notes)
+
+
+@dataclass(frozen=True)
 class Map(ABC):
     place: str
     meaning: Meaning
+    origin: Origin = field(default=Origin(), kw_only=True)
 
     @abstractmethod
     def stored(self, block: Block) -> Sample:

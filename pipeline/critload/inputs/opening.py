@@ -1,6 +1,9 @@
 """Opens one file, or one wildcard of them, as a map of a quantity."""
 
 import re
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,25 +11,33 @@ import numpy as np
 import pandas as pd
 
 from critload.errors import InputError, at, listing
-from critload.inputs.codes import Codes, open_legend, open_lookup, pair_up
+from critload.inputs.codes import open_legend
 from critload.inputs.context import Context
 from critload.inputs.decoding import decoding
-from critload.inputs.files import NETCDF, RASTERS, TABLES, VECTORS, public, suffix
-from critload.inputs.maps import Map, Meaning, RasterMap, VectorMap
+from critload.inputs.deposition.checks import field_kind
+from critload.inputs.files import public
+from critload.inputs.formats import NETCDF, RASTERS, TABLES, is_vector, suffix
+from critload.inputs.lookups import looked_up
+from critload.inputs.maps import Map, Meaning, Origin, RasterMap, VectorMap
+from critload.inputs.measures import measures
+from critload.inputs.rasters.classes import through_tables
 from critload.inputs.rasters.gdal import open_gdal
-from critload.inputs.rasters.gridded_table import open_gridded_table
-from critload.inputs.rasters.netcdf import open_netcdf
-from critload.inputs.rasters.raster import Stack
-from critload.inputs.rasters.series import join, one_year
-from critload.inputs.source import Lookup, Polygons
+from critload.inputs.rasters.joining import join
+from critload.inputs.rasters.netcdf.variables import open_netcdf
+from critload.inputs.rasters.raster import Blend, Remembered, Stack
+from critload.inputs.rasters.text.gridded_table import open_gridded_table
+from critload.inputs.series.slips import with_slips
+from critload.inputs.series.steps import MONTHS
+from critload.inputs.series.years import Series, one_year
+from critload.inputs.source import Polygons
 from critload.inputs.tables.table import Table
-from critload.inputs.vectors import VectorFile, polygon_layers
+from critload.inputs.vectors import VectorFile
 
 
 def file_kind(path: str) -> str:
     """Return "netcdf", "vector", "table" or "raster"."""
     ending = suffix(path)
-    if ending in VECTORS and (ending != ".gpkg" or not _is_raster_package(path)):
+    if is_vector(path) and (ending != ".gpkg" or not _is_raster_package(path)):
         return "vector"
     if ending in NETCDF:
         return "netcdf"
@@ -39,35 +50,55 @@ def file_kind(path: str) -> str:
         raise InputError(f"it cannot be read: {error}. Check its permissions.") from None
     if start.startswith((b"CDF", b"\x89HDF")):
         return "netcdf"
-    return "table" if ending in TABLES and not re.match(rb"(?i)\s*ncols\s", start) else "raster"
+    is_grid = start.startswith(b"GRIB") or re.match(rb"(?i)\s*ncols\s", start)
+    return "table" if ending in TABLES and not is_grid else "raster"
 
 
 def _is_raster_package(path: str) -> bool:
     try:
-        polygon_layers(path)
-    except InputError:
-        return True
-    return False
+        with closing(sqlite3.connect(f"{Path(path).absolute().as_uri()}?immutable=1", uri=True)) as package:
+            kinds = {kind for (kind,) in package.execute("SELECT data_type FROM gpkg_contents")}
+    except sqlite3.Error:
+        return False
+    return "features" not in kinds and bool(kinds & {"tiles", "2d-gridded-coverage"})
 
 
-def open_stack(context: Context) -> Stack:
+def open_stack(paths: Sequence[str], context: Context) -> Stack:
     readers = {"netcdf": open_netcdf, "table": open_gridded_table, "raster": open_gdal}
-    kinds = {path: file_kind(path) for path in context.files.find(str(context.source.path))}
-    if "vector" in kinds.values():
-        raise InputError("a wildcard cannot match vector files. Merge them into one.")
-    return join([readers[kind](path, context) for path, kind in kinds.items()], context)
+    stacks = []
+    for path in paths:
+        if (kind := file_kind(path)) == "vector":
+            raise InputError("a wildcard cannot match vector files. Merge them into one.")
+        with at(Path(path).name) if len(paths) > 1 else nullcontext():
+            stack = readers[kind](path, context)
+        stacks.append(stack.on_disk(context.files.scratch) if len(paths) > MONTHS else stack)
+    stacks, labels = through_tables(stacks, context)
+    return replace(join(dict(zip(paths, stacks, strict=True)), context), labels=labels)
 
 
-def raster_map(place: str, stack: Stack, context: Context) -> Map:
+def raster_map(place: str, stack: Stack, paths: Sequence[str], context: Context) -> Map:
     source, quantity = context.source, context.quantity
-    meaning = _meaning(context, stack.unit, [])
+    names = tuple(Path(public(path.removeprefix("/vsicurl/"))).name for path in paths)
+    kind = field_kind(stack.name, stack.title, names[0], context)
+    meaning = replace(_meaning(context, stack.unit, []), labels=stack.labels)
     resampling = source.resampling or quantity.resampling
     if quantity.is_class and resampling != "nearest":
         raise InputError("classes cannot be averaged or interpolated. Remove resampling.")
-    if quantity.is_class and not (source.legend or source.lookup):
+    if quantity.is_class and not (source.legend or source.lookup or stack.labels):
         own = "our own ecosystem.tif" if context.name == "ecosystem" else listing(quantity.classes) + ", from 0"
         context.warn(f"its numbers are read as the codes of {own}. For any others, add a legend.")
-    return RasterMap(place, meaning, one_year(stack, meaning.conversion, context), resampling)
+    series = Series(len(stack.rasters), stack.steps, stack.method, stack.bands, stack.took_band)
+    year = one_year(series, meaning.conversion, context)
+    rasters, weights = [stack.rasters[layer] for layer in year.weights], list(year.weights.values())
+    if weights != [1] and meaning.codes:
+        raise InputError("codes cannot be averaged or added up. Give one year, or one band.")
+    raster = rasters[0] if weights == [1] else Blend(rasters[0].frame, rasters, weights)
+    if len(rasters) > MONTHS or isinstance(rasters[0], Blend):
+        raster = Remembered(raster)
+    notes = (*stack.notes, *[f"band {source.band}"] * bool(source.band), *filter(None, [year.how]))
+    origin = Origin(names, stack.name, kind, notes, year.years, year.share)
+    meaning = replace(meaning, quantity=with_slips(year, stack.unit, meaning.conversion, context))
+    return RasterMap(place, meaning, raster, resampling, origin=origin)
 
 
 def vector_map(place: str, context: Context) -> Map:
@@ -87,7 +118,8 @@ def vector_map(place: str, context: Context) -> Map:
     else:
         table = Table.of_frame(cells.to_frame(field), source)
         column = table.need(field)
-        numbers, reasons = table.numbers(column)
+        read = measures(table, column, context)
+        numbers, reasons = read.numbers, read.reasons
         if bad := [reason for reason in reasons if reason]:
             if np.isnan(numbers).all():
                 raise InputError(f'in the column "{field}", {bad[0]}. Choose another, or add a lookup for its codes.')
@@ -96,7 +128,9 @@ def vector_map(place: str, context: Context) -> Map:
         meaning = _meaning(context, column.unit, [])
     if meaning.conversion and meaning.conversion.per_cell:
         raise InputError('a mass per cell needs a grid. Give polygons a flux, such as unit = "g/ha/yr".')
-    return VectorMap(place, meaning, file, pd.Series(numbers, index=cells.index))
+    name = Path(public(str(source.path))).name
+    origin = Origin((name,), field, field_kind(field, "", name, context))
+    return VectorMap(place, meaning, file, pd.Series(numbers, index=cells.index), origin=origin)
 
 
 def _meaning(context: Context, declared_unit: str | None, key_names: list[str]) -> Meaning:
@@ -104,25 +138,9 @@ def _meaning(context: Context, declared_unit: str | None, key_names: list[str]) 
     codes = open_legend(context.name, source, context.files, context.warn) if quantity.is_class else None
     if source.lookup:
         with at(f"lookup {public(source.lookup.path)}"):
-            codes, declared_unit = _looked_up(source.lookup, key_names, codes, context)
+            codes, declared_unit = looked_up(source.lookup, key_names, codes, context)
     conversion = context.unit(declared_unit)
     if conversion is None and quantity.is_deposition:
         context.warn('it has no unit, and is read as g/ha/yr. Confirm that with unit, or set "g/km2/yr" or the like.')
-    return Meaning(quantity, conversion, source.allow, codes)
-
-
-def _looked_up(
-    lookup: Lookup, key_names: list[str], legend: Codes | None, context: Context
-) -> tuple[Codes, str | None]:
-    value_names = [context.name, *context.quantity.aliases, *(["ecosystem"] if legend else [])]
-    table, keys, column = open_lookup(lookup, [*key_names, "code", "id"], value_names, context.files, context.warn)
-    title = f"the lookup table {public(lookup.path)}"
-    if legend:
-        found = [(key, legend(cell)) for key, cell in zip(keys, table.values(column), strict=True)]
-        known = [(key, number) for key, number in found if number is not None]
-        return pair_up(f"{title} with {legend.title}", [key for key, _ in known], [number for _, number in known]), None
-    numbers, reasons = table.numbers(column)
-    if bad := [f"line {line}: {reason}" for line, reason in zip(table.cells.index, reasons, strict=True) if reason]:
-        context.warn(f"{len(bad)} rows of {title} are left without a value. The first is {bad[0]}.")
-    decode = decoding(context.source, context.product, context.warn)
-    return pair_up(title, keys, decode(numbers).tolist()), column.unit
+    scale = 1.0 if quantity.is_class else decoding(source, context.product, context.warn).scale
+    return Meaning(quantity, conversion, source.allow, codes, scale=scale)

@@ -90,7 +90,7 @@ class Source(TableOptions):
     layer: str | None = None
     where: str | None = None
     select: dict[str, NumberOrName] | None = None
-    year: int | None = None
+    year: int | Annotated[list[int], Field(min_length=1)] | None = None
     months: Literal["sum", "mean"] | None = None
     crs: Crs | None = None
     grid: str | None = None
@@ -130,6 +130,11 @@ class Source(TableOptions):
     def names(self) -> list[str]:
         """The variables or columns to read. Several are added up."""
         return self.variable or self.column or []
+
+    @property
+    def years(self) -> list[int]:
+        """The years to read. Several are averaged."""
+        return sorted(set(listed(self.year))) if self.year else []
 
     @property
     def fills(self) -> bool:

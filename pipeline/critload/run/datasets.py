@@ -1,7 +1,8 @@
 """The model on an xarray dataset or a data frame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from critload.errors import Findings, InputError, at, suggest
+from critload.errors import Findings, InputError, at, listing, suggest
 from critload.inputs.building import constant_value
-from critload.inputs.codes import Codes, open_legend
 from critload.inputs.context import Context
-from critload.inputs.decoding import Decoding
 from critload.inputs.files import Files
-from critload.inputs.plausibility import check_values, impossible
-from critload.inputs.quantities import QUANTITIES, Quantity
+from critload.inputs.quantities import QUANTITIES
 from critload.inputs.source import Source
 from critload.inputs.tables.table import Table
-from critload.inputs.units import Conversion
+from critload.inputs.variables import Reading, read_variable
 from critload.model.evaluate import evaluate, preview
 from critload.model.flags import Flag
 from critload.model.labels import label
 from critload.model.settings import Settings
-from critload.names import Array, Mask
+from critload.names import Array
 from critload.run.config import ConfigLike, load
 from critload.run.rows import model_name, warn_of_left_out, with_problems
 from critload.run.schema import Config
@@ -32,33 +30,14 @@ from critload.run.settings import model_settings
 from critload.run.sites import MOST_SOLVED_DIRECTLY, table_results
 from critload.run.stages import input_files, logged
 
-
-@dataclass(frozen=True)
-class _Reading:
-    """How one variable becomes an input."""
-
-    quantity: Quantity
-    legend: Codes | None
-    decode: Decoding
-    conversion: Conversion | None
-
-    def __call__(self, stored: NDArray[Any]) -> tuple[Array, Mask]:
-        """Return the values in the standard unit, and which are impossible or not in the legend."""
-        if self.legend:
-            positions, codes = pd.factorize(stored.ravel())
-            found = [*(self.legend(code) for code in codes), np.nan]
-            unknown = np.array([code is None for code in found])
-            return np.array(found, dtype=float)[positions].reshape(stored.shape), unknown[positions].reshape(
-                stored.shape
-            )
-        values = self.decode(np.atleast_1d(stored)).reshape(stored.shape)
-        values = self.conversion(values).round(12) if self.conversion else values
-        return values, impossible(values, self.quantity)
+_HOW_STORED = ("unit", "scale", "offset", "product")
+_CRS_KEYS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+_TIMES = ("time", "valid_time", "year", "month", "band")
 
 
 @dataclass(frozen=True)
 class _Kernel:
-    readings: Mapping[str, _Reading]
+    readings: Mapping[str, Reading]
     constants: Mapping[str, float]
     settings: Settings
     results: tuple[str, ...]
@@ -85,47 +64,74 @@ def compute(data: Any, config: ConfigLike | None) -> Any:
                 return _on_dataset(data, loaded.config, files, findings)
             if not isinstance(data, pd.DataFrame):
                 raise TypeError(f"compute takes an xarray.Dataset or a pandas.DataFrame, not a {type(data).__name__}")
+            if data.empty:
+                raise InputError(f"the data frame has no {'columns' if len(data) else 'rows'}. Check how it was made.")
             table = Table.of_frame(data, loaded.config.sites)
             return with_problems(*table_results(table, loaded.config, files, findings)).set_axis(data.index)
 
 
-def _reading(variable: xr.DataArray, context: Context) -> _Reading:
-    quantity = context.quantity
-    if not quantity.is_class and variable.dtype.kind not in "iuf":
-        raise InputError(f"it holds {variable.dtype}, not numbers. Convert it.")
-    conversion = context.unit_off_grid(str(variable.attrs.get("units", variable.attrs.get("unit", ""))))
-    legend = open_legend(context.name, context.source, context.files, context.warn) if quantity.is_class else None
-    scale, offset = (float(variable.attrs.get(*entry)) for entry in (("scale_factor", 1), ("add_offset", 0)))
-    nodata = tuple(float(variable.attrs[key]) for key in ("_FillValue", "missing_value") if key in variable.attrs)
-    reading = _Reading(quantity, legend, context.decoding(scale=scale, offset=offset, nodata=nodata), conversion)
-    if variable.chunks is None:  # A lazy variable is not loaded for this: its impossible cells are masked and flagged.
-        values, wrong = reading(variable.to_numpy())
-        if legend and wrong.size and wrong.all():
-            raise InputError(
-                f'"{variable.to_numpy().flat[0]}" is not in {legend.title}, nor is any other of its values.'
-            )
-        if not legend:
-            check_values(
-                values.ravel(), quantity, context.source.allow, context.warn, is_map=False, has_unit=bool(conversion)
-            )
-        if wrong.any():
-            context.warn(f"{wrong.sum()} values are impossible or unknown, and are masked.")
-    return reading
+def _read_entry(dataset: xr.Dataset, own: str, context: Context) -> tuple[xr.DataArray, Reading]:
+    """Read a variable as its entry says. One for a map may meet a variable that has been converted already.
+
+    As for a column of sites, the map's unit holds if it is believable, and its packing only if nothing else is. Both
+    come first for a variable that is from that very file, or of integers.
+    """
+    source, variable = context.source, dataset[own]
+    stated = [key for key in _HOW_STORED if key in source.given]
+    if not (source.path and stated):
+        return read_variable(dataset, own, context)
+    is_stored = PurePath(variable.encoding.get("source", "")).name == PurePath(source.path).name
+    choices = [source, source.model_copy(update=dict.fromkeys(stated))]
+    found, errors = [], []
+    for choice in choices if is_stored or stated == ["unit"] or variable.dtype.kind != "f" else choices[::-1]:
+        warnings: list[str] = []
+        try:
+            read = read_variable(dataset, own, replace(context, source=choice, warn=warnings.append))
+            found.append((sum("unlikely" in text for text in warnings), choice, read, warnings))
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    _, choice, read, warnings = min(found, key=lambda one: one[0])
+    if choice is not source:
+        warnings.append(
+            f"it is read without the map's {listing(stated)}. If it needs that, remove path from its entry."
+        )
+    for text in warnings:
+        context.warn(text)
+    return read
+
+
+def _entry(name: str, dataset: xr.Dataset, config: Config) -> tuple[Source, str]:
+    """Return what the configuration says of an input in a dataset, and the name of its variable."""
+    source = config.inputs.get(name, Source())
+    if not (source.path or source.sum or source.depths or source.by_ecosystem):
+        own = source.names[0] if source.names else name
+        return (Source(legend=source.legend), name) if own in dataset and source.value is not None else (source, own)
+    if dataset.attrs.get("standard_units"):  # It has been read from those very maps.
+        return Source(allow=source.allow), name
+    if source.lookup or len(source.names) > 1 or not source.path:
+        return Source(legend=source.legend, allow=source.allow, year=source.year), name
+    own = source.names[0] if source.names and name not in dataset else name
+    sizes = dataset[own].sizes if own in dataset else {}
+    select = {key: label for key, label in (source.select or {}).items() if key in sizes}
+    kept = {"path", "legend", "nodata", "allow", *_HOW_STORED}
+    kept |= {"year", "months", "band"} if any(size > 1 and key in _TIMES for key, size in sizes.items()) else set()
+    return Source(**{key: value for key, value in source.given.items() if key in kept}, select=select or None), own
 
 
 def _on_dataset(dataset: xr.Dataset, config: Config, files: Files, findings: Findings) -> xr.Dataset:
     readings, variables, constants = {}, {}, {}
     for name in QUANTITIES:
-        source = config.inputs.get(name, Source())
-        own, key = source.names[0] if source.names else name, model_name(name)
-        if source.path or (own in dataset and source.value is not None):
-            source, own = Source(legend=source.legend), name
+        (source, own), key = _entry(name, dataset, config), model_name(name)
         if name == "land_cover" and "ecosystem" in dataset:
             continue
         context = Context(name, source, files, findings.warner(name))
         with findings.collect(), at(name):
+            if len(source.names) > 1:
+                raise InputError("it names several variables. Add them up in the dataset, and name that one.")
             if own in dataset:
-                readings[key], variables[key] = _reading(dataset[own], context), dataset[own]
+                variables[key], readings[key] = _read_entry(dataset, own, context)
             elif source.value is not None:
                 constants[key] = constant_value(context)
             elif source.names:
@@ -148,10 +154,11 @@ def _on_dataset(dataset: xr.Dataset, config: Config, files: Files, findings: Fin
         output_dtypes=[np.uint16 if name == "flags" else np.float64 for name in names],
         keep_attrs="override",
     )
-    results = xr.Dataset()
+    mapping = _grid_mapping(dataset)
+    results = xr.Dataset(attrs={key: value for key, value in dataset.attrs.items() if key in ("crs", "transform")})
     for name, array in zip(names, arrays, strict=True):
         about = label(name)
-        kept = {key: value for key, value in array.attrs.items() if key == "grid_mapping"}
+        kept = {"grid_mapping": mapping} if mapping else {}
         array.attrs = kept | {"long_name": about.description} | ({"units": about.unit} if about.unit else {})
         if about.classes:
             array.attrs |= {"flag_values": list(range(len(about.classes))), "flag_meanings": " ".join(about.classes)}
@@ -161,4 +168,13 @@ def _on_dataset(dataset: xr.Dataset, config: Config, files: Files, findings: Fin
                 "flag_meanings": " ".join(about.bits),
             }
         results[name] = array
-    return results
+    for coordinate in results.coords.values():
+        coordinate.attrs = dict(dataset[coordinate.name].attrs)
+    return results.assign_coords({mapping: dataset[mapping].variable}) if mapping else results
+
+
+def _grid_mapping(dataset: xr.Dataset) -> str | None:
+    """Return the name of the variable that holds the CRS."""
+    named = ((one.encoding | one.attrs).get("grid_mapping") for one in dataset.data_vars.values())
+    marked = (name for name, one in dataset.variables.items() if _CRS_KEYS & set(one.attrs))
+    return next((str(name) for name in (*named, *marked) if name in dataset.variables), None)

@@ -13,6 +13,7 @@ from critload.grids.statistics import Columns
 from critload.grids.zones import EcosystemZones, GridZones, RegionZones, Zoning
 from critload.inputs import borders
 from critload.inputs.building import Builder
+from critload.inputs.deposition.checks import fields_of
 from critload.inputs.files import Files, place_of
 from critload.inputs.layers import Layer
 from critload.inputs.quantities import quantity_of
@@ -166,7 +167,8 @@ def _survey(plan: Plan, layers: Mapping[str, Layer], cover: str, findings: Findi
     def look_at(name: str) -> tuple[list[Overview], Findings]:
         entry, own = plan.entries[name], Findings()
         with own.collect():
-            return [survey(entry.key, quantity_of(entry.quantity).unit, layers[name], probe, own)], own
+            overview = survey(entry.key, quantity_of(entry.quantity).unit, layers[name], probe, own)
+            return [replace(overview, fields=tuple(fields_of(layers[name])))], own
         return [], own
 
     with ThreadPoolExecutor(default_workers()) as threads:

@@ -116,6 +116,7 @@ def describe_run(loaded: Loaded, files: Files, plan: Plan) -> dict[str, Any]:
         "note": config.run.note,
         "config": _resolved(settings, loaded.base),
         "inputs": files.checksums(),
+        "fields": {overview.key: list(overview.fields) for overview in plan.overviews if overview.fields},
         "constants": {
             name: {"value": entry.value, "unit": entry.unit, "status": entry.status, "source": entry.source}
             for name, entry in job.settings.constants.entries.items()

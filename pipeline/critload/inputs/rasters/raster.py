@@ -1,17 +1,26 @@
 """A raster that can be read by windows, and rasters made of others."""
 
+import tempfile
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from affine import Affine
 from pyproj import CRS
 
 from critload.errors import InputError
 from critload.grids.grid import Window
 from critload.inputs.rasters.frames import AffineFrame, Frame
+from critload.inputs.series.methods import Method
+from critload.inputs.series.steps import Step
 from critload.names import Array
+
+SQUARE = 128  # pixels
+MOST_SQUARES = 256
 
 
 class Raster(Protocol):
@@ -24,13 +33,37 @@ class Raster(Protocol):
 
 @dataclass(frozen=True)
 class Stack:
-    """One variable of a file: a raster for each band, date or depth, and what the file says of them."""
+    """One variable of a file: a raster for each band, date or depth, and what the file says of them.
+
+    `steps`, `depths` (top and bottom, in cm) and `bands` (their names) are empty, or have an item for each raster.
+    `title` is its long name or caption, and `notes` say what has been done to it. `classes` is its attribute table,
+    with the stored numbers as the index. With `labels`, the rasters hold positions in that list of codes. `took_band`
+    tells that the reader has already applied `band`.
+    """
 
     rasters: Sequence[Raster]
     unit: str | None = None
-    dates: Sequence[tuple[int, int]] = field(default_factory=list)  # year and month; month 0 is a whole year
-    depths: Sequence[tuple[float, float]] = field(default_factory=list)  # top and bottom, in cm
-    is_part_of_year: bool = False
+    steps: Sequence[Step] = ()
+    depths: Sequence[tuple[float, float]] = ()
+    method: Method = field(default_factory=Method)
+    bands: Sequence[str] = ()
+    name: str = ""
+    title: str = ""
+    notes: Sequence[str] = ()
+    classes: pd.DataFrame | None = None
+    labels: Sequence[object] | None = None
+    took_band: bool = False
+
+    def on_disk(self, scratch: Path) -> "Stack":
+        """Return the stack with what it holds in memory moved to files, so that a year of daily tables fits."""
+        rasters = [one.on_disk(scratch) if isinstance(one, InMemory) else one for one in self.rasters]
+        return replace(self, rasters=rasters)
+
+    def only(self, layers: Sequence[int]) -> "Stack":
+        """Return the stack of some of its rasters."""
+        lists = {key: items for key in ("rasters", "steps", "depths", "bands") if (items := getattr(self, key))}
+        chosen: dict[str, Any] = {key: [items[layer] for layer in layers] for key, items in lists.items()}
+        return replace(self, **chosen)
 
 
 def read_around(raster: Raster, window: Window) -> Array:
@@ -55,22 +88,83 @@ class InMemory:
     values: Array
 
     def read(self, window: Window) -> Array:
-        return self.values[slice(*window.span[0]), slice(*window.span[1])].copy()
+        return self.values[_slices(window)].copy()
+
+    def on_disk(self, scratch: Path) -> "_OnDisk":
+        path = Path(tempfile.mkdtemp(dir=scratch)) / "values.npy"
+        np.save(path, self.values)
+        return _OnDisk(self.frame, path)
+
+
+@dataclass(frozen=True)
+class _OnDisk:
+    frame: Frame
+    path: Path
+
+    def read(self, window: Window) -> Array:
+        return np.array(np.load(self.path, mmap_mode="r")[_slices(window)])
 
 
 @dataclass(frozen=True)
 class Blend:
-    """The weighted sum of rasters on one frame. It is missing wherever one of them is."""
+    """The weighted sum of rasters on one frame, which are read one at a time.
+
+    It is missing wherever one of them is. If they `may_lack` values, as a surface that a cell does not have, it is
+    missing only where all are.
+    """
 
     frame: Frame
     rasters: Sequence[Raster]
     weights: Sequence[float]
+    may_lack: bool = False
 
     def read(self, window: Window) -> Array:
-        total = np.zeros((window.height, window.width))
+        total, known = np.zeros((window.height, window.width)), np.zeros((window.height, window.width), dtype=bool)
         for raster, weight in zip(self.rasters, self.weights, strict=True):
-            total += weight * raster.read(window)
-        return total
+            values = raster.read(window)
+            if self.may_lack:
+                known |= ~np.isnan(values)
+                values = np.nan_to_num(values)
+            total += weight * values
+        return np.where(known, total, np.nan) if self.may_lack else total
+
+
+class Remembered:
+    """A raster that is dear to work out, such as the sum of a year's days, with its latest squares kept."""
+
+    def __init__(self, raster: Raster) -> None:
+        self.raster, self.frame = raster, raster.frame
+        self._squares: dict[Window, Array] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["Remembered"], tuple[Raster]]:
+        return Remembered, (self.raster,)
+
+    def read(self, window: Window) -> Array:
+        (top, bottom), (left, right) = window.span
+        squares = [
+            Window(row, column, min(SQUARE, self.frame.height - row), min(SQUARE, self.frame.width - column))
+            for row in range(top - top % SQUARE, bottom, SQUARE)
+            for column in range(left - left % SQUARE, right, SQUARE)
+        ]
+        values = np.empty((window.height, window.width))
+        with self._lock:
+            if new := [square for square in squares if square not in self._squares]:
+                row, column = new[0].row, min(square.column for square in new)
+                around = Window(row, column, new[-1].span[0][1] - row, max(one.span[1][1] for one in new) - column)
+                found = self.raster.read(around)
+                self._squares |= {square: found[_slices(square.within(around))].copy() for square in new}
+            for square in squares:
+                self._squares[square] = self._squares.pop(square)
+                if part := square.overlap(window):
+                    values[_slices(part.within(window))] = self._squares[square][_slices(part.within(square))]
+            for square in list(self._squares)[:-MOST_SQUARES]:
+                del self._squares[square]
+        return values
+
+
+def _slices(window: Window) -> tuple[slice, slice]:
+    return slice(*window.span[0]), slice(*window.span[1])
 
 
 def tile_offsets(rasters: Sequence[Raster]) -> list[tuple[int, int]]:

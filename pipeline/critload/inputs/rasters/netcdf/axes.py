@@ -13,6 +13,7 @@ from critload.grids.geodesy import LONLAT, bounds_of, is_geographic, transform
 from critload.inputs.context import Context
 from critload.inputs.crs import settle_crs
 from critload.inputs.rasters.frames import CurvedFrame, Frame, Lattice, lattice_frame
+from critload.inputs.rasters.netcdf.files import attributes
 from critload.names import Array, Index
 
 MOST_CURVED_CELLS = 25_000_000
@@ -33,10 +34,6 @@ class Axes:
     frame: Frame
     rows: Index
     columns: Index
-
-
-def attributes(item: Any) -> dict[str, Any]:
-    return {name: item.getncattr(name) for name in item.ncattrs()}
 
 
 def _clues(dataset: Any, name: str) -> set[str]:

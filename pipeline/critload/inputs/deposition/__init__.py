@@ -1,0 +1,1 @@
+"""Which fields make up the deposition of a metal."""

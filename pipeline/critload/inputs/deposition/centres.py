@@ -1,0 +1,119 @@
+"""The fields that make up total deposition in the output of the EMEP centres' models.
+
+The names are those of EcoSystem_mod.f90 in MSC-W's model, and of Atm_NcfOutput.f95 and Atm_Output.f95 in GLEMOS.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from critload.errors import InputError, listing
+from critload.inputs.context import Context
+from critload.inputs.deposition.naming import glemos_caption, kind_in
+from critload.inputs.rasters.netcdf.variables import map_variables
+from critload.inputs.text import decode
+from critload.names import ECOSYSTEMS
+
+EVERYWHERE = (1.0,) * len(ECOSYSTEMS)
+# For each ecosystem, the surfaces to average, in order of preference. Version 5.5 renamed Conif and Decid.
+_CONIFERS, _BROADLEAVES = ("NeedleLeaf", "Conif", "CF"), ("BroadLeaf", "Decid", "DF")
+_SURFACES: dict[str, list[tuple[str, ...]]] = {
+    "arable": [("Crops", "TC")],
+    "grassland": [("Seminat", "GR", "SNL")],
+    "heathland": [("Seminat", "SNL")],
+    "wetland": [("Seminat", "WE")],
+    "coniferous_forest": [(*_CONIFERS, "Forest")],
+    "deciduous_forest": [(*_BROADLEAVES, "Forest")],
+    "mixed_forest": [(*_CONIFERS, "Forest"), (*_BROADLEAVES, "Forest")],
+}
+
+
+@dataclass(frozen=True)
+class Addend:
+    """A `variable` of some files, or all that text files hold, with its weight for each ecosystem code."""
+
+    paths: Sequence[str]
+    variable: str | None
+    weights: Sequence[float] = EVERYWHERE
+
+
+def addends(kinds: Mapping[str, str], context: Context) -> list[Addend]:
+    """Return what to add up from files, given with their kinds, or nothing if they are not of a known model."""
+    variables: dict[str, list[str]] = defaultdict(list)
+    for path in (path for path, kind in kinds.items() if kind == "netcdf"):
+        for name in map_variables(path):
+            variables[name].append(path)
+    species = context.source.species or context.quantity.metal
+    tables = [path for path, kind in kinds.items() if kind == "table"]
+    if found := _glemos(variables, tables, species, context):
+        return found
+    is_msc_w = context.source.species or any(name.startswith(("WDEP_", "DDEP_")) for name in variables)
+    return _msc_w(variables, species, context) if is_msc_w else []
+
+
+def _msc_w(variables: Mapping[str, list[str]], species: str, context: Context) -> list[Addend]:
+    """Add wet deposition to dry deposition onto each ecosystem's own surface, or else onto the whole cell."""
+    spelled = {name.lower(): name for name in variables}
+    wet, grid = (spelled.get(name.lower()) for name in (f"WDEP_{species}", f"DDEP_{species}_m2Grid"))
+    if "_wet_" in context.name:
+        return [Addend(variables[wet], wet)] if wet else []
+    weights, on_grid = {wet: list(EVERYWHERE)}, []
+    for ecosystem, surfaces in _SURFACES.items():
+        for names in surfaces:
+            own = (spelled.get(f"DDEP_{species}_m2{surface}".lower()) for surface in names)
+            name = next(filter(None, own), grid)
+            weights.setdefault(name, [0.0] * len(ECOSYSTEMS))[ECOSYSTEMS.index(ecosystem)] += 1 / len(surfaces)
+            if name == grid and ecosystem not in on_grid:
+                on_grid.append(ecosystem)
+    if wet and len(weights) == 2 and None in weights:  # There is no dry deposition at all, which is warned of later.
+        return [Addend(variables[wet], wet)]
+    if None in weights:
+        raise InputError(
+            f"it needs WDEP_{species} and DDEP_{species}_m2Grid, but holds {listing(variables) or 'no such map'}. "
+            "Check the path, or set species to the name that the file has for this metal."
+        )
+    if on_grid:
+        context.warn(
+            f"{grid}, the mean of the whole cell, stands in for the dry deposition onto {listing(on_grid)}, which the "
+            "file lacks. Forests catch more than that."
+        )
+    return [Addend(variables[name], name, share) for name, share in weights.items() if name]
+
+
+def _first_line(path: str, context: Context) -> str:
+    with Path(path).open("rb") as file:
+        start = file.read(400)
+    try:
+        return decode(start, context.source.encoding, lambda text: None)
+    except InputError:  # A spreadsheet
+        return ""
+
+
+def _glemos(variables: Mapping[str, list[str]], tables: list[str], species: str, context: Context) -> list[Addend]:
+    """Take total deposition, or else wet and dry, in all chemical forms. Other fields and metals are passed over."""
+    in_text: dict[str, list[str]] = defaultdict(list)
+    in_netcdf: dict[str, list[Addend]] = defaultdict(list)
+    others = []
+    for path in tables:
+        if caption := glemos_caption(_first_line(path, context)):
+            _, field, substance = caption
+            if substance.lower() == species.lower() and field.endswith("deposition flux"):
+                in_text[kind_in(field)].append(path)
+            else:
+                others.append(f"{field} {substance}")
+    for name, paths in variables.items():
+        if match := re.fullmatch(r"(wet|dry)_dep_flux_(?!station)(.+)", name):
+            if re.match(rf"{re.escape(species)}(?![a-z])", match[2]):
+                in_netcdf[match[1]].append(Addend(paths, name))
+            else:
+                others.append(name)
+    found = {kind: [Addend(paths, None)] for kind, paths in in_text.items()} | in_netcdf
+    for kinds in [["wet"]] if "_wet_" in context.name else [["total"], ["wet", "dry"], ["net"], ["wet"], ["dry"]]:
+        if set(kinds) <= set(found):
+            return [addend for kind in kinds for addend in found[kind]]
+    if len(tables) + len(variables) > 1 and (others or found):
+        held = dict.fromkeys([*others, *(f"{kind} deposition" for kind in found)])
+        raise InputError(f"it holds {listing(held)}, but no {context.quantity.title}. Check the path.")
+    return []

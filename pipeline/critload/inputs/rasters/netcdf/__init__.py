@@ -1,0 +1,1 @@
+"""NetCDF: its files, the map axes of a variable, and its other dimensions."""

@@ -1,0 +1,226 @@
+"""How the dated or undated layers of an input make one year. Maps and datasets both go by this."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from critload.errors import InputError, listing
+from critload.inputs.context import Context
+from critload.inputs.series.methods import Method, is_per_day, question_method
+from critload.inputs.series.steps import DAYS, FEWEST_DAYS, MONTHS, Step, days_between, with_lengths
+from critload.inputs.units import Conversion
+
+MOST_DAYS = 367  # of a whole year: some files hold the first day of the next
+_LAYERS_OF_A_YEAR = {MONTHS: "twelve layers", 365: "365 layers", 366: "366 layers"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """What a file says of its layers. `steps` and `names` are empty, or have an item for each."""
+
+    count: int
+    steps: Sequence[Step] = ()
+    method: Method = field(default_factory=Method)
+    names: Sequence[str] = ()
+    took_band: bool = False  # The reader has already applied `band`.
+
+
+@dataclass(frozen=True)
+class Year:
+    """The weight of each layer that counts, and how that came about.
+
+    `share` is the part of a year that they cover. `added` is the number of amounts that went into a year's sum.
+    """
+
+    weights: dict[int, float]
+    years: tuple[int, ...] = ()
+    how: str = ""
+    share: float = 1.0
+    added: float = 1.0
+
+
+def one_year(series: Series, conversion: Conversion | None, context: Context) -> Year:
+    """Return the chosen band, year or mean of years, added up or averaged as the quantity and its unit need."""
+    source, band = context.source, None if series.took_band else context.source.band
+    if band and band > series.count:
+        raise InputError(f"band is {source.band}, but the file has {series.count}. Bands count from 1.")
+    layers = [band - 1] if band else list(range(series.count))
+    if source.months and len(layers) == 1:
+        raise InputError("months is set, but there is one layer, not twelve. Remove months.")
+    if context.quantity.is_class and len(source.years) > 1:
+        raise InputError("classes cannot be averaged over years. Give one year.")
+    if not series.steps:
+        return _undated(series, layers, conversion, context)
+
+    steps = with_lengths(series.steps, context.warn)
+    found = [
+        _of_steps({layer: steps[layer] for layer in own}, series, conversion, context)
+        for own in _chosen_years(steps, layers, context)
+    ]
+    years = tuple(year for one in found for year in one.years)
+    weights = {layer: weight / len(found) for one in found for layer, weight in one.weights.items()}
+    when = f"mean of {listing(years)}" if len(years) > 1 else listing(years)
+    return replace(found[0], weights=weights, years=years, how=", ".join(filter(None, [found[0].how, when])))
+
+
+def _chosen_years(steps: Sequence[Step], layers: list[int], context: Context) -> list[list[int]]:
+    by_year: dict[int, list[int]] = defaultdict(list)
+    for layer in layers:
+        by_year[steps[layer].year].append(layer)
+    days = {year: sum(steps[layer].days for layer in own) for year, own in by_year.items()}
+    whole = [year for year in sorted(by_year) if days[year] >= FEWEST_DAYS or not context.quantity.months]
+    if absent := [year for year in context.source.years if year not in by_year]:
+        if set(by_year) == {0}:
+            raise InputError(f"year is {listing(absent)}, but the file names no year. Remove year.")
+        raise InputError(f"year is {listing(absent)}, but the file holds {listing(sorted(by_year))}. Choose from them.")
+    if context.source.years or len(by_year) == 1:
+        return [by_year[year] for year in context.source.years or by_year]
+    if len(whole) == 1 and sum(days.values()) - days[whole[0]] < 1.5 and context.quantity.months:
+        return [by_year[whole[0]]]
+    if whole:
+        mean = f", or their mean with year = {whole}" if len(whole) > 1 and not context.quantity.is_class else ""
+        raise InputError(f"the file holds the years {listing(sorted(by_year))}. Choose with year = {whole[-1]}{mean}.")
+    first, last = min(steps[layer].start for layer in layers), max(steps[layer].end for layer in layers)
+    if last - first > MONTHS + 0.1:
+        raise InputError(
+            f"the file holds only a part of a year for each of {listing(sorted(by_year))}. Give a whole one."
+        )
+    if sum(days.values()) >= FEWEST_DAYS:
+        context.warn(f"it is read as the one year from {Step(first, first)}, which is not a calendar year.")
+    return [layers]
+
+
+def _once_each(steps: dict[int, Step]) -> dict[int, Step]:
+    """Where a year is there as a whole and in months or days too, keep the longest steps that cover it."""
+
+    def fits(some: dict[int, Step]) -> bool:
+        distinct = len({step.start for step in some.values()}) == len(some)
+        return distinct and (len(some) == 1 or sum(step.days for step in some.values()) <= MOST_DAYS)
+
+    if fits(steps):
+        return steps
+    for low, high in ((FEWEST_DAYS, float("inf")), (27, 32), (0.9, 1.1)):
+        some = {layer: step for layer, step in steps.items() if low <= step.days <= high}
+        if sum(step.days for step in some.values()) >= FEWEST_DAYS and fits(some):
+            return some
+    raise InputError("several of its layers are for the same time. Give each date once.")
+
+
+def _of_steps(steps: dict[int, Step], series: Series, conversion: Conversion | None, context: Context) -> Year:
+    steps = _once_each(steps)
+    first, quantity = next(iter(steps.values())), context.quantity
+    years, days = (first.year,) if first.year else (), sum(step.days for step in steps.values())
+    if len(steps) == 1 and (first.is_stamp or days >= FEWEST_DAYS or not quantity.months):
+        return replace(_single(next(iter(steps)), first, series, conversion, context), years=years)
+    if quantity.is_class:
+        raise InputError(f"it has {len(steps)} steps in a year, and classes cannot be averaged. Set band to one.")
+
+    question_method(series.method, list(steps.values()), conversion, context)
+    per_day = is_per_day(series.method, conversion, context)
+    period = _period(conversion, context)
+    is_amount = not per_day and _is_summed(len(steps), period, context)
+    year_days = days_between(first.year * MONTHS, (first.year + 1) * MONTHS, first.calendar)
+    in_months = all(step.is_month for step in steps.values())
+    share = 1.0 if days >= FEWEST_DAYS else len(steps) / MONTHS if in_months else days / year_days
+    if share < 1:
+        extent = f"{len(steps)} bands or steps from {min(steps.values(), key=lambda step: step.start)}"
+        finding = f"this is only a part of a year: {extent if len(steps) > 1 else first}."
+        if "unusual" in context.source.allow:
+            context.warn(f"{finding} It is used for the whole.")
+            share = 1.0
+        elif not (context.in_sum and (is_amount or (period == "month" and in_months))):
+            raise InputError(f"{finding} {'Remove band' if context.source.band else 'Give a whole year'}.")
+
+    noun = f"{len(steps)} {'months' if in_months else 'days' if abs(days - len(steps)) < 1 else 'steps'}"
+    if is_amount:
+        is_short = FEWEST_DAYS <= days < year_days - 0.5 and not in_months
+        if is_short:
+            context.warn(f"it covers {days:.4g} of {year_days:g} days, and is scaled up to the whole year.")
+        weights = dict.fromkeys(steps, year_days / days if is_short else 1.0)
+        return Year(weights, years, f"sum of {noun}", share, added=len(steps))
+    # The mean of a year's temperature is by custom that of its months. The factor of mm/month makes a year of a mean.
+    is_even = in_months and (quantity.months != "sum" or period == "month")
+    whole = share * (DAYS if per_day else 1)
+    weights = {layer: whole * (1 / len(steps) if is_even else step.days / days) for layer, step in steps.items()}
+    return Year(weights, years, f"mean of {noun}{', as amounts per day' * per_day}", share)
+
+
+def _period(conversion: Conversion | None, context: Context) -> str:
+    if context.quantity.months == "mean":
+        return "rate"
+    return conversion.period if conversion else "total" if context.quantity.months else "rate"
+
+
+def _is_summed(count: int, period: str, context: Context) -> bool:
+    source = context.source
+    if context.quantity.months == "mean" or period == "month":
+        return False
+    if source.months:
+        return source.months == "sum"
+    if period == "year" and source.unit:
+        if count == 1 or context.name == "precipitation":  # There a wrong guess is twelve times off, and is found out.
+            return True
+        raise InputError(
+            f'{count} steps with unit = "{source.unit}" may be amounts to add up, or yearly rates to average. '
+            'Add months = "sum" for amounts, or months = "mean" for rates.'
+        )
+    return period == "total"
+
+
+def _single(layer: int, step: Step | None, series: Series, conversion: Conversion | None, context: Context) -> Year:
+    """Return one layer as a year, with a warning of whatever hints that it is less."""
+    if not context.quantity.months:
+        return Year({layer: 1.0})
+    question_method(series.method, [step] if step else [], conversion, context)
+    is_open = (step is None or step.is_stamp) and "unusual" not in context.source.allow
+    remedy = 'Give a whole year, or add allow = "unusual" if it is the mean of one.'
+    # A year is stamped at its start, middle or end.
+    if is_open and step and 0.04 < step.start % MONTHS < 11.95 and not 4.99 < step.start % MONTHS < 6.55:
+        context.warn(f"its one date is {step}, so it may be only a part of a year. {remedy}")
+    elif is_open and conversion and conversion.period == "month" and not context.source.unit:
+        context.warn(f"it is one layer with a unit per month, so it may be only a part of a year. {remedy}")
+    elif is_open and series.method.is_brief:
+        context.warn(f"it is one layer of a series of shorter steps, so it may be only a part of a year. {remedy}")
+    if is_per_day(series.method, conversion, context):
+        return Year({layer: DAYS}, how="as an amount per day")
+    years = (step.end - step.start) / MONTHS if step else 1
+    if years > 1.5 and series.method.statistic == "sum" and _period(conversion, context) == "total":
+        context.warn(f"it is a sum over {years:.3g} years, and is divided by that.")
+        return Year({layer: 1 / years}, how=f"a sum over {years:.3g} years")
+    return Year({layer: 1.0})
+
+
+def _undated(series: Series, layers: list[int], conversion: Conversion | None, context: Context) -> Year:
+    source, quantity, count = context.source, context.quantity, series.count
+    if source.years:
+        remedy = "Remove year" if len(layers) == 1 else "Give the layers of that year alone, and remove year"
+        raise InputError(f"year is {listing(source.years)}, but the file gives no dates. {remedy}.")
+    if len(layers) == 1:
+        if quantity.months and (count % MONTHS == 0 or count >= 365):
+            context.warn(
+                f"band {source.band} is one of {count} without dates. If they are months or days, it is only a part "
+                f"of a year{': remove band' if count in _LAYERS_OF_A_YEAR else ''}."
+            )
+        return _single(layers[0], None, series, conversion, context)
+    if not (quantity.months and count in _LAYERS_OF_A_YEAR):
+        raise InputError(_several_bands(series, context))
+    noun = "months" if count == MONTHS else "days"
+    if not source.months:
+        context.warn(f"its {_LAYERS_OF_A_YEAR[count]} have no dates, and are read as the {noun} of a year.")
+    per_day = is_per_day(series.method, conversion, context)
+    if not per_day and _is_summed(count, _period(conversion, context), context):
+        return Year(dict.fromkeys(layers, 1.0), how=f"sum of {count} {noun}", added=count)
+    # Files matched by a wildcard need not be in the order of the calendar, so all weigh the same.
+    return Year(dict.fromkeys(layers, (DAYS if per_day else 1) / count), how=f"mean of {count} {noun}")
+
+
+def _several_bands(series: Series, context: Context) -> str:
+    named = f" ({listing(series.names)})" if any(series.names) else ""
+    finding = f"the file has {series.count} bands or steps{named}, and does not say how they make one map."
+    if own := context.likely(series.names):
+        return f"{finding} Choose with band = {list(series.names).index(own) + 1}."
+    if context.quantity.months and series.count > MONTHS - 2:
+        return f"{finding} Give the twelve months of one year, or name each band by its date, as in 2020-01."
+    whole = "a whole year" if context.quantity.months else "the whole topsoil"
+    parts = "" if context.quantity.is_class else f" of {whole}. List parts of it in sum or depths, each with its band"
+    return f"{finding} Set band, counting from band = 1, only if one of them is the {context.quantity.title}{parts}."
