@@ -1,5 +1,7 @@
 """Synthetic tables in the forms that laboratories and surveys use. Each must be read as its clean twin is."""
 
+import re
+import tomllib
 import zipfile
 
 import numpy as np
@@ -63,6 +65,9 @@ HEADS = {
     "methods in words": NAMES + ",electrode,combustion,digestion,cold vapour\n" + UNITS,
     "limits and uncertainty": NAMES + UNITS + "LOQ,,0.5,1,5\nUncertainty (%),2,10,15,20\n",
     "German limits": NAMES + "Einheit" + UNITS + "BG,,0.5,1,5\n",
+    "1 for no unit": NAMES + UNITS.replace("-", "1"),
+    "codes of analyses": NAMES + "Code,101,204,330,331\nUnit" + UNITS,
+    "aqua regia": "Sample,pH(H2O),OC(g/kg),Pb aqua regia (mg/kg),Hg total (µg/kg) TS\n",
     "a preamble": "Client,Someone\nUnit,mg/kg\n" + NAMES + UNITS,
     "two rows of names": "Sample,pH,OC (g/kg),Pb (mg/kg),Hg (ppb)\n,H2O,,total,total\n",
     "names and units in the second row": "Sample,pH,OC,Pb total,Hg total\n,H2O,g/kg,ppm,ppb\n",
@@ -94,6 +99,7 @@ def test_a_unit_over_several_columns(project):
     expected = {"Cd_total": [0.2, 0.3], "Hg_total": [0.035, 0.06], "clay": [12, 20]}
     assert check(project, workbook(project, text, ["B1:C1"]), expected) == ""
     assert 'unit of "Hg total" too' in check(project, project.text("t.csv", text), expected)
+    assert check(project, workbook(project, text, ["B1:D1"]), expected) == ""
     below = "Sample,Cd total,Hg total,clay\n,ppb,,%\na,200,35,12\nb,300,60,20\n"
     check(project, workbook(project, below, ["B2:C2"]), expected)
 
@@ -116,6 +122,15 @@ def test_units_in_cells_and_in_a_column_of_their_own(project):
     check(project, project.text("t.csv", text), {key: TWIN[key] for key in list(TWIN)[1:]})
 
 
+def test_units_in_a_last_column_or_row(project):
+    expected = {"clay": [12, 20], "Cd_total": [0.2, 0.3], "Hg_total": [0.035, 0.06]}
+    name = project.text("t.csv", "clay,Cd total,Hg total,Unit\n12,200,35,ppb\n20,0.3,0.06,mg/kg\n")
+    assert 'from the column "Unit"' in check(project, name, expected)
+    values, _, warnings = read(project, project.text("t.csv", NAMES + BODY + "Unit" + UNITS))
+    assert {key: list(values[key][:2]) for key in TWIN} == TWIN
+    assert '"ppb", and that is taken as its unit' in warnings
+
+
 def test_samples_in_columns(project):
     text = "Report 12\nParameter,Unit,LOQ,a,b\npH (H2O),-,,5.2,6.1\n"
     text += "OC,g/kg,1,8,14\nPb total,ppm,18,30,<LOQ\nHg total,ppb,5,35,60"
@@ -123,7 +138,7 @@ def test_samples_in_columns(project):
 
 
 def test_a_first_row_without_numbers_is_still_a_site(project):
-    for first in ("x,n.d.,n/a,-,n.d.\n", "x,lost,lost,<LOD,<LOD\n", "BG,5,8,30,35\n"):
+    for first in ("x,n.d.,n/a,-,n.d.\n", "x,lost,lost,<LOD,<LOD\n", "BG,5,8,30,35\n", "old method,5,8,30,35\n"):
         assert len(read(project, project.text("t.csv", NAMES + UNITS + first + BODY))[1]) == 3
 
 
@@ -134,6 +149,9 @@ CENSORED = {
     "one name over sign and value": "id,Pb total,,Hg total,\na,,30,<,0.02\nb,,9,,0.06\n",
     "a flag after": "id,Hg total,Qualifier,Pb total\na,0.02,<,30\nb,0.06,,9\n",
     "a flag before": "id,Pb total,Qualifier,Hg total\na,30,<LOQ,0.02\nb,9,,0.06\n",
+    "a flag named for the metal": "id,Hg total,Hg_sign,Pb total\na,0.02,<,30\nb,0.06,,9\n",
+    "signs after, without a header": "id,Hg total,,Pb total\na,0.02,<,30\nb,0.06,,9\n",
+    "labels in the second column": "Pb total,Sample,Hg total\n1,LOD,0.02\n30,a,<LOD\n9,b,0.06\n",
     "a row of limits": "id,Pb total,Hg total\nLOD,1,0.02\nLOQ,3,0.05\na,30,< LOD\nb,9,0.06\n",
     "a column of limits": "id,Pb total,Hg total,Hg total LOD\na,30,b.d.l.,0.02\nb,9,0.06,0.03\n",
     "the limit in the cell": "id;Pb total;Hg total\na;30;<LOD (0,02)\nb;9;0,06\n",
@@ -293,3 +311,37 @@ def test_the_unit_of_a_map_holds_for_a_column_without_one(project):
     )
     assert 'read with the map\'s unit = "g/km2/yr"' in warnings
     assert 'read without the map\'s product = "soilgrids"' in warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "expected"),
+    [
+        ("id,pH\na,5.2\nb,6.1\n", "ph_h2o", [5.2, 6.1]),
+        ("id,Total Hg (ppb)\na,35\nb,60\n", "Hg_total", [0.035, 0.06]),
+        ("id,clay_pipette (g/kg)\na,120\nb,200\n", "clay", [12, 20]),
+    ],
+)
+def test_a_proposed_mapping_keeps_the_header_s_unit(project, text, name, expected):
+    path = project.text("t.csv", text)
+    try:
+        message = read(project, path)[2]
+    except critload.InputError as error:
+        message = str(error)
+    check(project, path, {name: expected}, tomllib.loads(re.search(r"\w+ = {.*}", message)[0]))
+
+
+def test_a_proposed_code_for_no_data_is_the_one_in_the_file(project):
+    path = project.text("t.csv", "id,clay (g/kg)\na,-99\nb,-99\nc,120\n")
+    with pytest.raises(critload.InputError, match=r"wrong ones are -99\. .*nodata"):
+        read(project, path)
+    np.testing.assert_allclose(read(project, path, {"clay": {"nodata": -99}})[0]["clay"], [np.nan, np.nan, 12])
+
+
+def test_a_proposed_sheet_is_read_with_its_own_formats(project):
+    book = openpyxl.load_workbook(project.folder / workbook(project, "id,OM\na,0.35\n", formats={"B2": "0%"}))
+    book.copy_worksheet(book.active)["B2"].number_format = "0.00"
+    book.save(project.folder / "t.xlsx")
+    with pytest.raises(critload.InputError, match='sheet = "Sheet"'):
+        read(project, "t.xlsx")
+    check(project, "t.xlsx", {"organic_matter": [35]}, sheet="Sheet")
+    check(project, "t.xlsx", {"organic_matter": [0.35]}, sheet="Sheet Copy")

@@ -1,7 +1,14 @@
+import re
+import tomllib
+
 import numpy as np
 import pytest
 from affine import Affine
 
+from critload.errors import InputError
+from critload.inputs.plausibility import check_values
+from critload.inputs.quantities import QUANTITIES
+from critload.inputs.units import Conversion, conversion
 from critload.model.flags import Flag
 from helpers import AROUND, ON_COUNTRY, field, nearest, pattern, same
 
@@ -47,6 +54,75 @@ def test_a_wrong_unit_is_refused_and_its_remedy_gives_the_clean_twin(
 )
 def test_constants_are_checked_too(project, name, value, hint):
     project.refuses(name, {"value": value}, hint)
+
+
+def proposed(name, stored, unit=None, scale=1):
+    """Return the values as they are read, and the settings that a refusal or warning proposes first."""
+    quantity, messages = QUANTITIES[name], []
+    applied = conversion(unit, quantity) if unit else None
+    values = (applied or Conversion())(stored * scale)
+    try:
+        check_values(
+            values, quantity, [], messages.append, is_map=True, has_unit=bool(unit), applied=applied, scale=scale
+        )
+    except InputError as error:
+        messages.append(str(error))
+    settings = re.findall(r'(?:unit|scale) = (?:"[^"]+"|\d+(?:\.\d+)?)', "".join(messages))
+    return values, tomllib.loads("\n".join(settings))
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "stored", "said"),
+    [
+        ("temperature", 9.5, 9.5, {"unit": "K"}),
+        ("temperature", 9.5, 282.65, {"unit": "degC"}),
+        ("temperature", 9.5, 2826.5, {"unit": "K"}),
+        ("temperature", 9.5, 2826.5, {}),
+        ("temperature", 9.5, 950, {"scale": 0.1}),
+        ("precipitation", 800, 800, {"unit": "m"}),
+        ("precipitation", 800, 800, {"unit": "mm/day"}),
+        ("leaching", 0.3, 0.3, {"unit": "mm/yr"}),
+        ("leaching", 0.3, 300, {"unit": "m/yr"}),
+        ("clay", 25, 250, {"unit": "%"}),
+        ("clay", 8, 8, {"unit": "g/kg"}),
+        ("clay", 25, 2500, {"unit": "g/kg"}),
+        ("organic_carbon", 2, 2, {"unit": "dg/kg"}),
+        ("ph_h2o", 5.5, 5.5, {"scale": 0.1}),
+        ("ph_h2o", 5.5, 550, {"scale": 0.1}),
+        ("ph_h2o", 5.5, 5.5, {"unit": "pH x 10"}),
+        ("depth", 0.2, 20, {"unit": "m"}),
+        ("bulk_density", 1.3, 1300, {"unit": "cg/cm3"}),
+        ("Hg_total", 0.06, 60, {"unit": "mg/kg"}),
+    ],
+)
+def test_a_remedy_allows_for_the_unit_and_scale_that_are_applied(name, right, stored, said):
+    spread = np.array([0.999, 1, 1.001])
+    _, remedy = proposed(name, stored * spread, **said)
+    values, more = proposed(name, stored * spread, **said | remedy)
+    assert (values[1], more) == (pytest.approx(right), {})
+
+
+def test_a_slip_that_could_be_another_says_so():
+    with pytest.raises(InputError, match=r"metres.*median of 2000\..*could also be mm a day \(730\.5\)"):
+        check_values(np.full(3, 2.0), QUANTITIES["precipitation"], [], print, is_map=True, has_unit=False)
+
+
+@pytest.mark.parametrize(("name", "low", "high"), [("ph_h2o", 6.5, 7.5), ("clay", 20, 30), ("precipitation", 700, 900)])
+def test_sea_zeros_averaged_into_the_coast(project, name, low, high):
+    values = pattern(low, high, CELLS)
+    values[:, :2] = 0
+    project.read(name, {"path": on_country(project, values)})
+    assert "zeros of the sea" not in project.warnings
+    values[:, 2] *= np.linspace(0.5, 0.95, 20)  # the share of each pixel that is land
+    project.read(name, {"path": on_country(project, values)})
+    assert "along the edge of the data" in project.warnings
+    assert "zeros of the sea" in project.warnings
+
+
+def test_a_map_that_is_too_acid_for_soil(project):
+    values = pattern(2.6, 6, CELLS)
+    project.read("ph_h2o", {"path": on_country(project, values)})
+    assert "below pH 3, down to 2.6, as when zeros of the sea" in project.warnings
 
 
 def test_the_files_own_unit_counts_and_a_conflict_is_told(project):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,11 @@ from critload.inputs.context import Context
 from critload.inputs.measures import Measures, measures
 from critload.inputs.plausibility import check_values
 from critload.inputs.source import Source
-from critload.inputs.tables.labels import is_subsoil
+from critload.inputs.tables.labels import is_subsoil, is_unit
 from critload.inputs.tables.signs import is_named_for
 from critload.inputs.tables.table import Column, Table
+from critload.inputs.text import fold
+from critload.inputs.units import conversion as unit_conversion
 from critload.names import Array
 
 _OF_THE_NUMBERS = ("unit", "scale", "offset", "product")
@@ -23,10 +26,18 @@ _MICROGRAMS = re.compile(r"(?i)\b([uµμ]g ?/ ?kg|ng ?/ ?g|ppb)\b")
 def column_values(table: Table, column: Column, context: Context, entry: Source) -> tuple[Array, Measures]:
     """`entry` is the configuration's for this input, which may be that of a map."""
     sign = table.headers[table.signs[column.position]] if column.position in table.signs else None
-    if sign and not is_named_for(sign, column.header):
+    if sign and fold(sign) and not is_named_for(sign, column.header):
         context.warn(f'the signs in "{sign}" are taken as its own. If they are not, name that after its column.')
     if is_subsoil(column.header) and column.header not in context.source.names:
         context.warn("by its header it is of a layer below the surface, but it is read as the topsoil's.")
+    units = {
+        cell for cell in set(table.values(column)) if isinstance(cell, str) and 1 < len(cell) < 20 and is_unit(cell)
+    }
+    if len(units) == 1 and not column.unit and not any(key in entry.given for key in _OF_THE_NUMBERS):
+        with suppress(InputError):
+            unit_conversion(unit := units.pop().strip(), context.quantity)
+            context.warn(f'one of its cells is "{unit}", and that is taken as its unit.')
+            column = replace(column, unit=unit)
     stated = {key: value for key in _OF_THE_NUMBERS if (value := entry.given.get(key)) is not None}
     if stated and not column.unit and entry is not context.source and entry.value is None:
         context = _with_or_without(table, column, context, stated)

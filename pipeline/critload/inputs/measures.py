@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 from critload.errors import InputError
 from critload.inputs.context import Context
+from critload.inputs.tables.labels import is_unit
 from critload.inputs.tables.numbers import Percent, Written, is_missing, parts, tidy
 from critload.inputs.tables.table import Column, Table
+from critload.inputs.text import fold
 from critload.inputs.units import Conversion, conversion
 from critload.names import Array
 
+_UNIT_NAMES = ("unit", "units")
 _RANGE = re.compile(r"(?i)([-+]?\d+(?:[.,]\d+)?) ?(?:[cm]?m)? ?(?:-|—|to|\.\.\.?|…) ?(\d+(?:[.,]\d+)?) ?([cdm]?m)?")
 
 
@@ -37,7 +40,7 @@ def measures(table: Table, column: Column, context: Context) -> Measures:
     is_stated = bool(context.source.unit or context.product)
     if context.name == "depth":
         cells = _bottoms(cells, is_stated or column.unit is not None, context)
-    if not is_stated and (units := table.companion(column, ("unit", "units"))):
+    if not is_stated and (units := _unit_column(table, column, context)):
         cells = [_with_unit(cell, unit) for cell, unit in zip(cells, table.values(units), strict=True)]
     used = set()
 
@@ -56,6 +59,30 @@ def measures(table: Table, column: Column, context: Context) -> Measures:
     if column.unit and not is_stated and "%" in used and outer != conversion("%", context.quantity):
         context.warn(f'its header says "{column.unit}", but cells that show a per cent sign are read as per cent.')
     return Measures(numbers, reasons, bool(used))
+
+
+def _unit_column(table: Table, column: Column, context: Context) -> Column | None:
+    """Return the column of units that is named for this one, or follows it, or is the only one and fits a metal."""
+    if named := table.companion(column, _UNIT_NAMES):
+        return named
+    places = [n for n, header in enumerate(table.headers) if fold(header) in _UNIT_NAMES]
+    if column.position + 1 in places:
+        places = [column.position + 1]
+    elif context.quantity.unit != "mg/kg":
+        return None
+    if len(places) != 1 or column.unit:
+        return None
+    found = Column(places[0], table.headers[places[0]], None)
+    try:
+        units = {str(cell) for cell in table.values(found) if not is_missing(cell)}
+        factors = {conversion(unit, context.quantity).factor if is_unit(unit) else 0 for unit in units}
+    except InputError:
+        return None
+    # Per cent is not meant for a trace metal, nor mg/kg for clay.
+    if factors <= {1} or not all(5e-4 < factor < 2e3 for factor in factors):
+        return None
+    context.warn(f'its units are taken from the column "{found.header}". If they are not its own, set unit.')
+    return found
 
 
 def _with_unit(cell: object, unit: object) -> object:

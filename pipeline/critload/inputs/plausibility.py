@@ -63,8 +63,8 @@ def _remedy(values: Array, quantity: Quantity, applied: Conversion | None, scale
         ]
         if fitting:
             (slip, median), *rest = fitting
-            others = " or ".join(f"{slip.split('. ')[0]} ({median:.3g})" for slip, median in rest)
-            doubt = f" That gives a median of {median:.3g}. Check its source, as it could also be {others}."
+            others = " or ".join(f"{slip.split('. ')[0]} ({median:.4g})" for slip, median in rest)
+            doubt = f" That gives a median of {median:.4g}. Check its source, as it could also be {others}."
             return f"This looks like {slip}.{doubt if rest else ''}"
     common, counts = np.unique(values[impossible(values, quantity)], return_counts=True)
     if values.size > 1 and counts.size and counts.max() > 0.9 * counts.sum():
@@ -114,7 +114,9 @@ def check_values(
     if not is_credible and sound.size >= FEWEST_FOR_A_MEDIAN:
         raise InputError(f"{finding} {_remedy(values, quantity, applied, scale)} {_INSIST}")
     if not is_credible or (not is_usual and (is_map or not has_unit)):
-        warn(f"{finding} {_remedy(values, quantity, applied, scale)} {_INSIST}")
+        # Peat and humus are unusual too, and the remedy would spoil them.
+        remedy = _remedy(values, quantity, applied, scale)
+        warn(f"{finding} {_INSIST} If not: {remedy[0].lower()}{remedy[1:]}")
 
 
 def check_constant(

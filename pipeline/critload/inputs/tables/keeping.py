@@ -64,6 +64,7 @@ def _digits(table: Table, position: int, cells: set[object], *, is_measured: boo
     is_id = (position == 0 or _ID.search(fold(header))) and not unit_in(header)
     if is_id and not re.fullmatch(r"x|y|lon\w*|lat\w*", fold(header)):
         is_changed = any(tidy(str(cell)) != f"{float(text):.15g}" for cell, text in typed_ones.items())
+        is_changed &= not all(text.endswith(".0") for text in digits.values())  # whole numbers, saved as floats
     else:  # Where no two rows are alike as typed, they stay so.
         is_changed = len(digits) == len(table.cells) > len({float(text) for text in digits.values()})
     return None if is_changed else digits

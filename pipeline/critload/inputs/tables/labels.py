@@ -11,6 +11,7 @@ _UNIT_IN_HEADER = (
     re.compile(r"(.+?)\s*\[(.+)\]"),
     re.compile(r"(.+)\s\((.+)\)"),
     re.compile(r"(.+?)\s*\((.+)\)"),
+    re.compile(r"(?i)(.+?)\s*[(\[]([^()]+)[)\]] ?(?:t[sm]|d\.?[mw]\.?|dry \w+)"),
     re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+/\s+)(.+)"),
     re.compile(r"(?i)(.+?)[\s_]*(%(?: ?(?:t[sm]|d[mw]|w/w))?)"),
     re.compile(
@@ -49,11 +50,12 @@ def readings(header: str) -> list[tuple[str, str | None]]:
     """Return the ways to read a header as a folded name and a unit, the whole header as a name first."""
     header = " ".join(header[:LONGEST].split())
     found: list[tuple[str, str | None]] = [] if "%" in header else [(fold(header), None)]
-    if (bare := _REMARK.sub("", header)) != header:
+    bare = re.sub("(?i)aqua regia", "" if "total" in header.lower() else "total", _REMARK.sub("", header))
+    if bare != header:
         bare = re.sub(r"[(\[][ ,;]*[)\]]|(?<=[(\[])[ ,;]+|[ ,;]+(?=[)\]]|$)", "", bare)
         return found + readings(bare)
     for pattern in _UNIT_IN_HEADER:
-        if match := pattern.fullmatch(header):
+        if (match := pattern.fullmatch(header)) and match[2].lower() != "hf":
             # In organic_carbon_g_kg the underscores stand for slashes, and in OC_gkg nothing does.
             found.append((fold(match[1]), re.sub(r"_(per_)?|(?<=g)(?=kg$|cm3$)", "/", match[2])))
     return found

@@ -11,7 +11,7 @@ from critload.inputs.tables.numbers import is_measure, is_missing, named_limit, 
 from critload.inputs.text import fold
 
 _SIGN = re.compile(r"[<>≤≥]=?|[=~]")
-_FOLLOWS = re.compile(r"flag|qual|remark|cens")
+_EITHER_SIDE = re.compile(r"blank|flag|qual|remark|cens")
 
 
 def holds_signs(cells: Iterable[object]) -> bool:
@@ -38,16 +38,27 @@ def sign_columns(headers: Sequence[str], cells: pd.DataFrame) -> dict[int, int]:
     if not signs:
         return {}
     numeric = [n for n in cells if any(map(is_measure, cells[n].head(2000)))]
+    sides = {
+        sign: [
+            side for side in (1, -1) if sign + side in numeric and not re.match(r"ph(_|$)", fold(headers[sign + side]))
+        ]
+        for sign in signs
+    }
+    titles = {sign: re.sub(r"^column_\d+$", "blank", fold(headers[sign])) for sign in signs}
     owners = {}
-    for sign in signs:
-        beside = [n for n in (sign + 1, sign - 1) if n in numeric and not re.match(r"ph(_|$)", fold(headers[n]))]
-        if named := [n for n in numeric if is_named_for(headers[sign], headers[n])]:
-            beside = [max(named, key=lambda n: (is_named_for(headers[sign], headers[n]), -abs(n - sign - 0.1)))]
-        elif len(beside) == 2 and _FOLLOWS.search(fold(headers[sign])):
-            # A flag may stand on either side. Values below a limit are the lowest of their column.
-            beside = sorted((sign - 1, sign + 1), key=lambda n: _rank_of_marked(cells[n], cells[sign]))
-        if beside:
-            owners[beside[0]] = sign
+    for sign, title in titles.items():
+        named = [n for n in numeric if is_named_for(headers[sign], headers[n])]
+        alike = [side for side in sides[sign] if fold(headers[sign + side]).split("_")[0] == title.split("_")[0]]
+        plain = {sides[other][0] for other in signs if titles[other] == title and len(sides[other]) == 1}
+        choices = alike or (list(plain) if len(plain) == 1 and plain <= set(sides[sign]) else sides[sign])
+        if named:
+            owners[max(named, key=lambda n: (is_named_for(headers[sign], headers[n]), -abs(n - sign), n))] = sign
+        elif len(choices) == 2 and _EITHER_SIDE.search(title):
+            # Values below a limit are the lowest of their column. Other things equal, a flag follows its value.
+            order = choices if title == "blank" else choices[::-1]
+            owners[sign + min(order, key=lambda side: _rank_of_marked(cells[sign + side], cells[sign]))] = sign
+        elif choices:
+            owners[sign + choices[0]] = sign
     return owners
 
 
