@@ -40,7 +40,8 @@ class Landscape:
         return share
 
     def ph_h2o(self) -> Array:
-        return np.clip(7.3 - 3.4 * self.upland + 0.35 * self._noise(2, 70, 6), 3.7, 8.1)
+        ph: Array = np.clip(7.3 - 3.4 * self.upland + 0.35 * self._noise(2, 70, 6), 3.7, 8.1)
+        return ph
 
     def organic_carbon(self) -> Array:
         """In g/kg."""

@@ -109,7 +109,7 @@ def ec10(
             if single["problem"] or (curve := fits[()]) is None:
                 raise InputError(f"{single['problem']}, so it gives no limit. Test other doses.")
             shares = (np.arange(KEPT_DRAWS) + 0.5) / KEPT_DRAWS
-            limit = single["ec"] * options.to_standard(rows, unit, POOLS[target[1]])
+            limit = float(single["ec"]) * options.to_standard(rows, unit, POOLS[target[1]])
             about = {
                 "kind": "limit",
                 "metal": target[0],

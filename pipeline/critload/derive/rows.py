@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -205,8 +205,3 @@ def reading_rows(table: TableLike, reading: Reading | None, expected: Sequence[s
             rows = Rows(name, found, reading, loaded, files, findings)
             findings.stop_on_problems()
             yield rows
-
-
-def check_target(rows: Rows, path: Path) -> None:
-    if path.exists() and any(path.samefile(file) for file in rows.files.local):
-        raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")

@@ -10,7 +10,8 @@ from pyproj import CRS
 
 from critload.grids.geodesy import reproject
 from critload.grids.shapes import Geometries
-from critload.inputs.files import VECTORS, Files, suffix
+from critload.inputs.files import Files
+from critload.inputs.formats import is_vector
 from critload.inputs.source import Placed, Polygons
 from critload.inputs.tables.points import table_points
 from critload.inputs.tables.reading import read_table
@@ -35,7 +36,7 @@ class Catchments:
     @classmethod
     def read(cls, file: Polygons, options: Placed, names: Iterable[str], files: Files, warn: Warn) -> "Catchments":
         path = files.find_one(file.path)
-        if suffix(path) not in VECTORS:
+        if not is_vector(path):
             table = read_table(path, options, names, warn)
             return cls(table, *table_points(table, options, "placing the waters", warn))
         vectors = VectorFile.open(file, files, warn, with_points=True)

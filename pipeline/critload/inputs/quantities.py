@@ -108,7 +108,8 @@ QUANTITIES = {
         mistakes=(
             ('metres. Set unit = "m/yr"', 1e3),
             ('mm a day. Set unit = "mm/day"', 365.25),
-            ('mm a month, or cm. Set unit = "mm/month" or "cm/yr"', 12.0),
+            ('the mean of all twelve months (one month cannot stand for the year). Set unit = "mm/month"', 12.0),
+            ('cm. Set unit = "cm/yr"', 10.0),
             ("mm x 10. Add scale = 0.1", 0.1),
         ),
         resampling="bilinear",
@@ -173,7 +174,7 @@ for _metal in METALS:
             FLUX,
             (0, 1e6),
             usual=(_most * 1e-4, _most),
-            mistakes=_PER_KM2,
+            mistakes=(*_PER_KM2, ("a flux counted as negative. Add scale = -1", -1.0)),
             resampling="average",
             months="sum",
         ),

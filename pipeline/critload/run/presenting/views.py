@@ -13,6 +13,7 @@ from critload.names import METAL_NAMES
 from critload.outputs.grid_files import GEOPACKAGE
 from critload.outputs.legend import Legend
 from critload.outputs.view import View
+from critload.paths import ogr_path
 from critload.run.legends import COLUMN, column_legend, is_main_load, result_legend
 from critload.run.plan import REGIONS
 from critload.run.waters import WATERS
@@ -38,12 +39,14 @@ def raster_views(legends: Mapping[str, Legend], ending: str, crs: str) -> Iterat
 
 def layer_views(folder: Path, statistics: Mapping[str, pd.DataFrame], note: str, *, is_drawn: bool) -> Iterator[View]:
     """Yield the main columns of each layer of the GeoPackage."""
-    path = folder / GEOPACKAGE
-    for layer, geometry in pyogrio.list_layers(path) if path.exists() else ():
+    if not (folder / GEOPACKAGE).exists():
+        return
+    with ogr_path(folder / GEOPACKAGE) as path:
+        layers = {name: (kind, pyogrio.read_info(path, layer=name)) for name, kind in pyogrio.list_layers(path)}
+    for layer, (geometry, about) in layers.items():
         if layer in EMEP_GRIDS:
             crs, columns = EMEP_GRIDS[layer].grid.crs, list(statistics[layer])
         else:
-            about = pyogrio.read_info(path, layer=layer)
             crs, columns = CRS(about["crs"]).to_wkt(), list(about["fields"])
         title = {REGIONS: "By region", WATERS: "Lakes and streams"}.get(layer, f"On the grid {layer}")
         kind = "Point" if "Point" in geometry else "Polygon"
