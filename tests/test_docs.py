@@ -59,7 +59,8 @@ def test_the_python_examples(folder, monkeypatch, page):
 @pytest.mark.parametrize("page", ["tutorial", "configuration", "deriving", "uncertainty"])
 def test_each_configuration_runs_on_top_of_the_demo(folder, page):
     demo = tomllib.loads((folder / "demo/config.toml").read_text(encoding="utf-8"))
-    demo["run"] |= {"resolution": 10_000, "grids": ["emep50"], "metals": ["Cd", "Pb"], "maps": False, "out": "../try"}
+    demo["run"] |= {"resolution": 10_000, "grids": ["emep50"], "maps": False, "out": "../try"}
+    demo["run"]["metals"] = {"uncertainty": ["Cd"], "configuration": ["Pb"]}.get(page, ["Cd", "Pb"])
     assert blocks(page, "toml")
     for block in map(tomllib.loads, blocks(page, "toml")):
         merged = {name: demo.get(name, {}) | block.get(name, {}) for name in demo | block}

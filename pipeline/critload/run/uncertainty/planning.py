@@ -88,7 +88,7 @@ def _regression(source: str, name: str, se: float, soils: float, status: str, me
 
 def _candidates(asked: Uncertainty, inputs: Collection[str], settings: Settings) -> Iterator[tuple[str, str, Error]]:
     """Yield every error that might apply, with its kind and the input whose use shows that it does."""
-    constants = settings.constants
+    constants, own = settings.constants, asked.inputs if "inputs" in asked.sources else {}
     for extract in PH_EXTRACTS:
         name = f"ph.{extract}"
         status = _status(constants, f"{name}.se")
@@ -119,10 +119,10 @@ def _candidates(asked: Uncertainty, inputs: Collection[str], settings: Settings)
         return constants[names[0]], constants[names[1]], _status(constants, names[0])
 
     deposited = tuple(name for name in inputs if ("_deposition" in name and ":" not in name) or name == "Hg_rain")
-    deposited = tuple(name for name in deposited if name not in asked.inputs)
+    deposited = tuple(name for name in deposited if name not in own)
     for kind, source in (_RANGES | ({"deposition": "deposition"} if deposited else {})).items():
         (factor, shared, status), names = about(kind, "factor"), deposited if kind == "deposition" else (ERROR + kind,)
-        if kind not in asked.inputs or getattr(asked, kind).factor:  # An error map takes the place of the default.
+        if kind not in own or getattr(asked, kind).factor:  # An error map takes the place of the default.
             size = f"within a factor of {factor:g}"
             yield (
                 kind,
