@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import simpson, solve_ivp
 
 import critload
 from critload.model import dynamics
 from critload.model.flags import Flag
+from critload.model.transfer.isotherm import Isotherm
 from helpers import compute
 
 SITE = {"ph_solution": 5, "organic_matter": 10, "clay": 10, "leaching": 0.3, "bulk_density": 1.2, "depth": 0.1}
@@ -86,10 +87,12 @@ def test_an_infeasible_target_is_negative_and_flagged():
     assert [Flag.target_infeasible in Flag(int(one)) for one in found["flags"]] == [False, True]
 
 
-def test_a_soil_below_its_limit_whose_solution_is_above_is_flagged():
+def test_by_a_chosen_function_a_soil_below_its_limit_whose_solution_is_above_is_flagged():
     """The reactive limit is 61 mg/kg, and the Freundlich function reaches the dissolved one far below that."""
     site = {name: value for name, value in SITE.items() if name != "Pb_crit_dissolved"}
-    found = compute(**site, doc=10, Pb_reactive=[1, 40, 90, None], Pb_deposition=1)
+    site |= {"doc": 10, "Pb_reactive": [1, 40, 90, None], "Pb_deposition": 1}
+    assert not (compute(**site)["flags"] & Flag.soil_and_solution_disagree.value).any()
+    found = compute({"methods": {"transfer": {"dissolved": "freundlich"}}}, **site)
     assert [Flag.soil_and_solution_disagree in Flag(int(one)) for one in found["flags"]] == [False, True, False, False]
 
 
@@ -170,25 +173,55 @@ def test_a_faulty_timeline(time, phrase):
     pool=st.floats(0, 100),
     level=st.floats(0.01, 100),
     log_loss=st.floats(-6, 1),
-    power=st.sampled_from([0.8, 1, 1.35, 2.13]),
+    power=st.sampled_from([0.55, 0.8, 1, 1.35, 2.13]),
     gains=st.tuples(st.floats(0, 3), st.floats(0, 3)),
 )
+@example(pool=1e-38, level=1, log_loss=0, power=0.8, gains=(1, 0))
 def test_any_soil_follows_a_stiff_solver(pool, level, log_loss, power, gains):
-    leaching, arrays = (
-        dynamics.Leaching(np.array([10**log_loss]), power),
-        np.array([[pool], [level], *np.transpose([gains])]),
-    )
+    leaching = Isotherm.power_law(np.array([10**log_loss]), power)
+    arrays, is_above = np.array([[pool], [level], *np.transpose([gains])]), np.array([pool > level])
 
     def solved(first, last, years):
         def rate(time, pool):
-            return first + (last - first) * time / years - leaching(np.maximum(pool, 0))
+            return first + (last - first) * time / years - 10**log_loss * np.maximum(pool, 0) ** power
 
         return solve_ivp(rate, (0, years), [pool], method="LSODA", rtol=1e-10, atol=1e-12).y[0, -1]
 
     after, _ = dynamics.follow(
-        arrays[1], pool=arrays[0], gains=arrays[2:], years=80, leaching=leaching, watch=np.array([True])
+        arrays[1],
+        pool=arrays[0],
+        gains=arrays[2:],
+        years=80,
+        leaching=leaching,
+        watch=np.array([True]),
+        is_above=is_above,
     )
     assert after[0] == pytest.approx(solved(*gains, 80), rel=1e-4, abs=1e-5)
-    time = dynamics.time_to(arrays[1], pool=arrays[0], gain=arrays[2], leaching=leaching)[0]
+    time = dynamics.time_to(arrays[1], pool=arrays[0], gain=arrays[2], leaching=leaching, is_above=is_above)[0]
     if 1e-6 < time < 1e9:
         assert solved(gains[0], gains[0], time) == pytest.approx(level, rel=1e-4)
+
+
+def test_the_chain_follows_a_general_solver_and_the_background_stays():
+    site = {"ph_solution": 5, "organic_matter": 3, "leaching": 0.4, "ecosystem": "heathland", "bulk_density": 1.2}
+    config, added = {"run": {"metals": "Cu"}, "methods": {"receptors": "ecotoxicity"}}, np.geomspace(0.9, 8, 60)
+    curve = compute(config, **site, Cu_reactive=added)
+    limit, leached = curve["Cu_crit_reactive"][0], 4 * curve["Cu_dissolved"]
+    solved = solve_ivp(
+        lambda _, pool: (30 - np.interp(pool, added, leached)) / 1200,
+        (0, 400),
+        [1],
+        events=lambda _, pool: pool[0] - limit,
+        rtol=1e-8,
+    )
+    today = {"Cu_reactive": [1, 21], "Cu_background": [0, 20], "Cu_deposition": 30}
+    found = compute(config | {"time": {"start": 2000, "years": 2400}}, **site, **today)
+    assert found["Cu_reactive_2400"].tolist() == pytest.approx([solved.y[0, -1], solved.y[0, -1] + 20], rel=1e-3)
+    assert found["Cu_critical_time"].tolist() == pytest.approx([solved.t_events[0][0]] * 2, rel=1e-3)
+
+
+def test_a_safe_soil_has_its_critical_load_as_its_target():
+    site = {"ph_solution": 5, "organic_matter": 3, "clay": 15, "ecosystem": "arable", "bulk_density": 1.3}
+    found = compute(**site, leaching=0.3, Pb_total=25, Pb_deposition=8).iloc[0]
+    assert found[["Pb_decision_name", "Pb_outlook_name"]].tolist() == ["safe", "stays_below"]
+    assert found["Pb_target_load"] == found["Pb_cl"]

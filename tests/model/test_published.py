@@ -6,6 +6,7 @@ import pytest
 from critload.model import soil
 from critload.model.constants import default_constants
 from critload.model.flags import Flag
+from critload.model.speciation.dissolved import Solutions
 from helpers import compute
 
 # de Vries et al. (2007), Table 8: reactive (total) at 5 % clay and pH 4, 5, 6, 7.
@@ -96,11 +97,24 @@ def test_a_users_water_flux_stands_for_the_humus_too():
 def test_wheat_on_sand_clay_and_peat():
     """Schütze et al. (2003), section 4.1, Table 13; the solution limits follow by section 4.2, Tables 5 and 16."""
     soils = {"ph_kcl": [5.5, 6.5, 6.0], "organic_matter": [3, 3, 30], "clay": [3, 25, 15]}
-    found = compute(**soils, ecosystem="arable", leaching=0.1, Cd_uptake=0)
+    soils |= {"ecosystem": "arable", "leaching": 0.1, "Cd_uptake": 0}
+    freundlich = {"transfer": {"dissolved": "freundlich"}}
+    found = compute({"methods": freundlich}, **soils)
     assert found["Cd_crit_total_wheat"].tolist() == pytest.approx([0.46, 0.72, 1.9], rel=0.025)
     assert found["Cd_cl_wheat"].tolist() == pytest.approx([0.92, 0.23, 0.31], abs=0.005)
-    added = compute({"methods": {"health_routes": "added"}}, **soils, ecosystem="arable", leaching=0.1, Cd_uptake=0)
+    added = compute({"methods": freundlich | {"health_routes": "added"}}, **soils)
     assert added["Cd_cl_health"][0] == pytest.approx(1 / (1 / 0.92 + 1 / 3), abs=0.005)
+
+
+def test_wheat_goes_by_the_free_ion_unless_the_limits_are_flat():
+    """On the sand, Table 5 makes 0.46 mg/kg 0.300 reactive. At pH 5.955 soil life bears 1.49."""
+    sand = {"ph_kcl": 5.5, "organic_matter": 3, "clay": 3, "ecosystem": "arable", "leaching": 0.1, "Cd_uptake": 0}
+    solution = Solutions(
+        ph=np.array([5.955]), doc=np.array([10]), organic_matter=np.array([3]), constants=default_constants()
+    )
+    log_free = -0.32 * 5.955 - 6.34 + 0.6 * np.log10([0.300 / 1.49])
+    assert compute(**sand)["Cd_cl_wheat"][0] == pytest.approx(solution.dissolved("Cd", log_free)[0], rel=0.01)
+    assert compute({"methods": {"limits": "flat_2002"}}, **sand)["Cd_cl_wheat"][0] == pytest.approx(0.92, abs=0.005)
 
 
 def test_uptake_and_weathering_from_their_parts_and_a_negative_load():

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import critload
+from critload.model.constants import default_constants
 from critload.model.flags import Flag
+from critload.model.transfer.catalogue import FUNCTIONS, metals_of
 from helpers import compute
 
 SOIL = {"organic_matter": 4, "clay": 12, "ph_solution": 6, "doc": 20}
@@ -45,12 +47,15 @@ UG_CD, UG_PB = 112.4e6, 207.2e6  # mg/m3 for each mol/L
             {"reactive": 12},
             63_550 * (12 / 63_550 / 10 ** (-3.55 + 0.48 * OM + 0.18 * CLAY + 0.96)) ** (1 / 0.47),
         ),
+        ("dutch_inert", "Cu", {"total": 30}, 30 - 10**-0.287 * 2**-0.02 * 12**0.05 * 30**0.894),
+        ("dutch_inert", "Zn", {"total": 150}, 150 - 10**0.061 * 2**-0.298 * 12**0.299 * 150**0.755),
+        ("german_dissolved_simple", "Pb", {"nh4no3": 23.9}, UG_PB * 10 ** (-3.46 + 0.67 * PB)),
         ("german_free_simple", "Pb", {"nh4no3": 23.9}, 10 ** (-0.81 + 1.57 * PB)),
         (
             "german_dissolved_doc",
             "Pb",
             {"nh4no3": 23.9},
-            UG_PB * 10 ** (-1.54 + 0.21 * OM - 0.9 + 1.2 * log10(0.02 / 12.011) + 0.29 * PB),
+            UG_PB * 10 ** (-1.54 + 0.21 * OM - 0.9 + 1.2 * log10(20 * 5.5e-6) + 0.29 * PB),
         ),
         ("mercury_organic", "Hg", {"reactive": 0.02}, 0.5 * 2 * 20 / 1000),
     ],
@@ -113,7 +118,8 @@ def test_ammonium_nitrate_is_never_chained_to_aqua_regia():
 
 def test_each_row_starts_from_the_nearest_pool_that_it_has():
     columns = {"Pb_total_hf": [51.8, 9999, 9999], "Pb_edta": [None, 40, 9999], "Pb_reactive": [None, None, 23.9]}
-    found = compute({"methods": {"transfer": {"reactive": "uk_reactive"}}}, **SOIL, **columns, parent_material="Sand")
+    chosen = {"reactive": "uk_reactive", "dissolved": "freundlich"}
+    found = compute({"methods": {"transfer": chosen}}, **SOIL, **columns, parent_material="Sand")
     assert found["Pb_total"][0] == pytest.approx(50.8, abs=0.05)
     expected = [10 ** (-0.05 + 1.03 * log10(50.79)), 10 ** (-0.03 + 0.93 * log10(40)), 23.9]
     assert found["Pb_reactive"].tolist() == pytest.approx([min(expected[0], 50.79), *expected[1:]], rel=1e-3)
@@ -136,7 +142,9 @@ def test_cells_outside_a_calibration_are_flagged():
 def test_the_activity_comes_from_the_solution_and_else_from_the_soil():
     found = compute(**SOIL, Pb_dissolved=[5, None], Pb_reactive=23.9)["Pb_log_activity"]
     assert found[0] == compute(**SOIL, Pb_dissolved=5)["Pb_log_activity"][0]
-    assert found[1] == pytest.approx(4.33 - 1.02 * 6 - 0.69 * OM + 1.05 * (PB - 3))
+    assert found[1] == pytest.approx(-0.91 * 6 - 3.80 + 1.05 * (PB - 3 - (0.11 * 6 + 0.66 * OM - 7.74)))
+    chosen = compute({"methods": {"transfer": {"free": "de_vries_free"}}}, **SOIL, Pb_reactive=23.9)
+    assert chosen["Pb_log_activity"][0] == pytest.approx(4.33 - 1.02 * 6 - 0.69 * OM + 1.05 * (PB - 3))
 
 
 def test_the_route_by_the_speciation_meets_the_dissolved_limit():
@@ -146,11 +154,46 @@ def test_the_route_by_the_speciation_meets_the_dissolved_limit():
     assert found["Pb_dissolved"][0] == pytest.approx(found["Pb_crit_dissolved"][0])
 
 
-def test_copper_has_no_function_from_total_unless_all_counts_as_reactive(caplog):
-    site = SOIL | {"Cu_total": 20, "ecosystem": "arable", "leaching": 0.3}
-    assert "Cu_standstill" not in compute(**site)
-    assert "Without Cu_reactive, or a transfer function" in caplog.text
-    assert compute({"methods": {"transfer": {"reactive": "all_reactive"}}}, **site)["Cu_reactive"][0] == 20
+def test_copper_and_zinc_are_reactive_where_they_are_not_inert():
+    found = compute(**SOIL, Cu_total=40, Zn_total=[150, 10])
+    assert found["Cu_reactive"][0] == pytest.approx(40 - 10**-0.287 * 2**-0.02 * 12**0.05 * 40**0.894)
+    assert found["Zn_reactive"].tolist() == pytest.approx([150 - 10**0.061 * 2**-0.298 * 12**0.299 * 150**0.755, 0.5])
+    assert [Flag.transfer_extrapolated in Flag(int(one)) for one in found["flags"]] == [False, True]
+    assert compute({"methods": {"transfer": {"reactive": "all_reactive"}}}, **SOIL, Cu_total=20)["Cu_reactive"][0] == 20
+
+
+def test_the_doc_of_the_german_soils_is_in_moles_of_acid():
+    soil = {"ph_solution": 3.97, "organic_matter": 22.6, "doc": 278}
+    assert critload.transfer("german_dissolved_doc", "Pb", nh4no3=2, **soil) == pytest.approx(42.9, abs=0.05)
+
+
+@pytest.mark.parametrize(("metal", "amount"), [("Cd", 0.47), ("Pb", 23.9)])
+def test_functions_for_one_step_agree_in_their_order_of_magnitude(metal, amount):
+    """A wrong unit shows as a factor of 1,000 to the power of a slope."""
+    soil = SOIL | {"organic_matter": 10, "ph_solution": 5}
+    for takes, gives in {(one.takes, one.gives) for one in FUNCTIONS.values()}:
+        names = [name for name, one in FUNCTIONS.items() if (one.takes, one.gives) == (takes, gives)]
+        given = soil | ({takes: amount / 20, "doc": 150} if takes == "nh4no3" else {takes: amount})  # rich extracts
+        fitted = [name for name in names if metal in metals_of(name, default_constants())]
+        logs = [log10(critload.transfer(name, metal, **given)) for name in fitted]
+        assert np.abs(logs - np.median(logs or 0)).max(initial=0) < 0.8, dict(zip(fitted, logs, strict=True))
+
+
+def test_cadmium_in_ammonium_nitrate_is_refused_and_a_falling_function_warned_of(caplog):
+    site = SOIL | {"Cd_nh4no3": [0.002, 2], "ecosystem": "grassland", "leaching": 0.3}
+    with pytest.raises(critload.InputError, match=r"Cd_nh4no3: no function .* is usable: .*not significant"):
+        compute(**site)
+    assert "Cd_cl" not in compute({"run": {"metals": "Pb"}}, **site)
+    assert (
+        compute(**site, Cd_total=0.3)["Cd_limit_ratio"].tolist()
+        == [compute(**site, Cd_total=0.3)["Cd_limit_ratio"][0]] * 2
+    )
+    assert "It is not used" in caplog.text
+    plain = compute({"methods": {"transfer": {"nh4no3_dissolved": "german_dissolved_simple"}}}, **site)
+    assert plain["Cd_limit_ratio"].is_monotonic_increasing
+    assert "looks safer" not in caplog.text
+    compute({"methods": {"transfer": {"nh4no3_dissolved": "german_dissolved"}}}, **site)
+    assert '"german_dissolved" gives less dissolved Cd the more the soil holds' in caplog.text
 
 
 def test_a_function_that_lacks_a_metal_says_what_stands_in(caplog):

@@ -8,7 +8,7 @@ import critload
 from critload.model.labels import label
 from critload.model.receptors.catalogue import RECEPTORS
 from critload.names import PARENT_MATERIALS
-from helpers import CONSTANTS, ON_COUNTRY, pattern
+from helpers import CONSTANTS, ON_COUNTRY, centres, pattern
 
 RANGES = {"ph_h2o": (4, 7.5), "Pb_total_hf": (10, 300), "Pb_background": (5, 60), "Cd_reactive": (0.1, 3)}
 RANGES |= {"Hg_total": (0.1, 0.5), "bulk_density": (0.5, 1.5), "Pb_deposition": (1, 90), "Cd_deposition": (0.2, 5)}
@@ -83,3 +83,24 @@ def test_parent_material_by_a_legend_of_ones_own(project):
     project.run({"parent_material": rocks, "Pb_total_hf": 26.3}, {"layers": ["total", "parent_material"]})
     assert project.raster("Pb_total")[0, :2] == pytest.approx([20.9, 10**-0.72 * 26.3**1.46], abs=0.02)
     assert project.raster("parent_material")[0, :2].tolist() == [6, 7]
+
+
+def test_a_map_a_table_and_explain_agree_with_the_speciations_table_too(project):
+    ranges = {"ph_h2o": (4, 7.5), "organic_matter": (2, 40), "Cd_total": (0.1, 4), "Cu_total": (5, 90)}
+    maps = {
+        name: pattern(*span, (20, 20), 0 + (name == "Cd_total"), seed)
+        for seed, (name, span) in enumerate(ranges.items())
+    }
+    maps["ecosystem"] = np.tile([1, 7], (20, 10))
+    fixed, run = {"Cd_deposition": 2, "Cu_deposition": 30}, {"metals": ["Cd", "Cu"], "layers": "all"}
+    doc = {"doc": {"by_ecosystem": {"arable": 10}}}  # The forests keep their default, which goes by organic matter.
+    project.run({name: on_country(project, name, values) for name, values in maps.items()} | fixed | doc, run)
+    constants = {name: entry["value"] for name, entry in CONSTANTS.items()} | fixed
+    table = pd.DataFrame(constants | {name: values.ravel() for name, values in maps.items()})
+    expected = critload.compute(table, {"run": {"metals": run["metals"]}})
+    lon, lat = (values[3, 4] for values in centres())
+    steps = critload.explain(project.out, lon=lon, lat=lat).set_index("name")
+    for name in ("Cd_cl", "Cd_dissolved", "Cd_standstill", "Cu_cl", "Cu_dissolved", "Cu_limit_ratio"):
+        np.testing.assert_allclose(project.raster(name).ravel(), expected[name], rtol=0.01, err_msg=name)
+        assert steps.value[name] == pytest.approx(project.raster(name)[3, 4], rel=1e-5)
+    assert "free ion" in steps.source["Cu_dissolved"]

@@ -1,3 +1,4 @@
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,16 @@ def published():
 def test_all_agrees_or_is_close_but_for_what_the_notes_explain(published):
     differing = published[published["verdict"] == "differs"]
     assert (differing["note"] != "").all()
-    known = "Table 11: median|Table 6: errors|Table 12: soil|Table 19|Tipping.*section 3"
+    known = "Table 11: median|Table 6: errors|Table 12: soil|Tipping.*section 3"
     others = differing[~differing["table"].str.contains(known)]["item"].tolist()
-    assert others == ["grass on sand", "grass on clay", "grass on peat", "Cd, sheep as food, lowest", "Pb"]
+    assert others == [
+        "grass on sand",
+        "grass on clay",
+        "grass on peat",
+        "Cd, sheep as food, lowest",
+        "Cd, sheep as food",
+        "Pb",
+    ]
 
 
 def test_the_published_tolerances(published):
@@ -29,7 +37,7 @@ def test_the_published_tolerances(published):
         return published[published["table"].str.contains(title)]
 
     assert rows("Table 7: errors")["difference"].abs().max() < 0.03
-    assert rows("Table 19")["difference_pct"].abs().max() < 20
+    assert rows("Table 19")["difference_pct"].abs().max() < 3.5
     assert rows("Oorts")["difference_pct"][:9].abs().max() < 1
 
 
@@ -61,6 +69,19 @@ def test_scores_on_ones_own_measurements(tmp_path):
     assert '"uk_dissolved" is not scored' in done.stderr
     assert "line 4" in done.stderr
     assert command("validate", tmp_path / "own.csv", "--out", tmp_path / "own.csv").returncode == 2
+
+
+def test_the_chain_is_nearer_to_pampuras_solutions_than_the_freundlich_function(tmp_path):
+    """Their clay was not measured, and is taken as 1 %."""
+    solutions, soils = (
+        pd.read_csv(files("critload.validation") / f"data/pampura_2007_{name}.csv")
+        for name in ("kola_solutions", "partitioning")
+    )
+    soils = soils[["method", "sample", "Pb_reactive", "Cd_reactive"]]
+    solutions.merge(soils).assign(clay=1).to_csv(tmp_path / "both.csv", index=False)
+    scores = critload.validate(tmp_path / "both.csv").query("predicts == 'dissolved'")
+    errors = scores.set_index(["function", "metal"])["mae"]
+    assert (errors["chain"] < errors["freundlich"]).all()
 
 
 def test_a_table_without_a_pair_is_refused(tmp_path):

@@ -1,6 +1,7 @@
 """A set of cells, and their soil and site properties from whichever inputs are there."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from critload.model.constants import Constants
 from critload.model.flags import Flag
 from critload.model.settings import Settings
 from critload.model.speciation.dissolved import Solutions
+from critload.model.tolerance import exceeds, outside
 from critload.names import ECOSYSTEMS, ERROR, Array, Index, Mask
 
 FORESTS = tuple(name for name in ECOSYSTEMS if name.endswith("_forest"))
@@ -148,18 +150,29 @@ class Cells:
             lambda: self.given("organic_matter"),
             lambda: soil.organic_matter(self.given("organic_carbon"), constants=self.constants),
         )
-        self.flag(Flag.organic_matter_raised, values < self.constants["soil.floor"])
+        self.flag(Flag.organic_matter_raised, exceeds(self.constants["soil.floor"], values))
         return values
 
     @cached_property
     def clay(self) -> Array:
         values = self.given("clay")
-        self.flag(Flag.clay_raised, values < self.constants["soil.floor"])
+        self.flag(Flag.clay_raised, exceeds(self.constants["soil.floor"], values))
         return values
 
     @cached_property
     def doc(self) -> Array:
-        return self._times_error("doc", self.or_default("doc"))
+        doc = np.where(self.has_humus_doc, self.constants["humus.doc"], self.or_default("doc"))
+        return self._times_error("doc", doc)
+
+    @cached_property
+    def has_humus_doc(self) -> Mask:
+        """Where a forest's soil is itself a humus layer, and the user gave no DOC."""
+        by_default = self.settings.default_doc if "doc" in self.inputs else FORESTS
+        forests = [name for name in by_default if self.constants.entries[f"ecosystems.{name}.doc"].status != "user"]
+        if forests and "ecosystem" in self.inputs:
+            with suppress(Absent):
+                return self.is_ecosystem(*forests) & exceeds(self.organic_matter, self.constants["humus.organic_above"])
+        return np.zeros(self.size, dtype=bool)
 
     @cached_property
     def solutions(self) -> Solutions:
@@ -167,6 +180,12 @@ class Cells:
         return Solutions(
             **soil, calcium=self.inputs.get("calcium"), aluminium=self.error("aluminium"), constants=self.constants
         )
+
+    def flag_speciation(self, found: Array, *, asked: Mask | np.bool) -> None:
+        """Flag the cells that the speciation was `asked` about, if it held their pH or `found` no answer."""
+        k = self.constants.group("solution")
+        self.flag(Flag.ph_held, outside(self.ph, k["ph_low"], k["ph_high"]) & asked)
+        self.flag(Flag.not_converged, np.isnan(found) & self.solutions.is_known & asked)
 
     @cached_property
     def ecec(self) -> Array:
@@ -194,17 +213,33 @@ class Cells:
         return self._times_error("leaching", flux)
 
     @cached_property
-    def in_humus(self) -> Mask:
-        """Where Hg is worked out for a humus layer."""
+    def is_forest(self) -> Mask:
         return self.is_ecosystem(*FORESTS) if "ecosystem" in self.inputs else np.zeros(self.size, dtype=bool)
 
-    def doc_for(self, metal: str) -> Array:
+    @cached_property
+    def is_too_mineral(self) -> Mask:
+        """Where the limit of Hg does not hold. That of de Vries et al. (2007) is for organic soils alone."""
+        is_own = "Hg_crit_dissolved" in self.inputs or self.constants.children("own_limit.Hg")
+        if self.settings.mercury_limits != "tipping_2010" and not is_own:
+            with suppress(Absent):
+                om = self.organic_matter
+                return ~exceeds(om, self.constants["mercury.organic_above"]) & ~np.isnan(om)
+        return np.zeros(self.size, dtype=bool)
+
+    def _in_humus(self, *, for_load: bool) -> Mask:
+        """A forest's load of Hg is always that of its humus layer. The cell's own soil may be the one below it."""
+        return self.is_forest if for_load else self.is_forest & ~self.is_too_mineral
+
+    def doc_for(self, metal: str, *, for_load: bool = False) -> Array:
         if metal != "Hg":
             return self.doc
-        return np.where(self.in_humus, self._times_error("doc", self.full(self.constants["humus.doc"])), self.doc)
+        of_humus = self._times_error("doc", self.full(self.constants["humus.doc"]))
+        return np.where(self._in_humus(for_load=for_load), of_humus, self.doc)
 
-    def leaching_for(self, metal: str) -> Array:
-        return np.where(self.in_humus, self.water_flux(humus=True), self.leaching) if metal == "Hg" else self.leaching
+    def leaching_for(self, metal: str, *, for_load: bool = False) -> Array:
+        if metal != "Hg":
+            return self.leaching
+        return np.where(self._in_humus(for_load=for_load), self.water_flux(humus=True), self.leaching)
 
     def uptake(self, metal: str) -> Array:
         return self._times_error("uptake", self._uptake(metal))

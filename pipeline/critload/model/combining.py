@@ -10,6 +10,7 @@ from critload.model import loads, waters
 from critload.model.cells import Cells
 from critload.model.receptors.base import Assessment
 from critload.model.receptors.catalogue import RECEPTOR_NAMES
+from critload.model.tolerance import exceeds
 from critload.names import Array, Index
 
 GROUPS = ("ecosystem", "health")
@@ -43,7 +44,7 @@ class Load:
         """Of equal loads the first decides. If any is missing in a cell, so is the lowest."""
         parts, value, receptor = dict(several[0].parts), several[0].value, several[0].receptor
         for other in several[1:]:
-            receptor = receptor + (other.value < value) * (other.receptor - receptor)
+            receptor = receptor + exceeds(value, other.value) * (other.receptor - receptor)
             value = np.minimum(value, other.value)
             if len(parts | dict(other.parts)) == 1:
                 parts = dict.fromkeys(parts, value)
@@ -64,7 +65,8 @@ class Load:
             deposition = _deposition(cells, metal, against == "wet_deposition", scenario)
             if deposition is None:
                 return None
-            above = np.maximum(above, deposition + (cells.other_inputs(metal) if against == "inputs" else 0) - load)
+            given = deposition + (cells.other_inputs(metal) if against == "inputs" else 0)
+            above = np.maximum(above, np.maximum(given - load, 0) * exceeds(given, load))
         return above
 
     def room(self, other_inputs: Array) -> Array:

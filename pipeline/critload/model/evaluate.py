@@ -12,9 +12,11 @@ from critload.model import future, present
 from critload.model.cells import Absent, Cells
 from critload.model.combining import Load, combine, exceedance_name, scenario_suffix
 from critload.model.flags import Flag
+from critload.model.future import Outlook
 from critload.model.receptors.base import Assessment, assess
 from critload.model.receptors.catalogue import RECEPTORS, receptors_for
 from critload.model.settings import Settings, Timeline
+from critload.model.topsoil import Topsoil, measured_pools
 from critload.names import Array
 
 
@@ -171,38 +173,37 @@ def _present_and_future(
     later = future.names(metal, settings.timeline)
     if not settings.wants(*names, *later, *(f"{metal}_{pool}" for pool in ("total", "reactive", "dissolved"))):
         return
-    today = present.today(cells, metal)
-    if today.known:
-        for pool in ("total", "reactive", "dissolved"):
-            with sheet.unless_absent():
-                if set(today.known) != {pool}:
-                    sheet.put(f"{metal}_{pool}", getattr(today, pool), "soil")
-        with sheet.unless_absent(f"{metal}_standstill"):
-            sheet.put(f"{metal}_standstill", cells.load(metal, today.dissolved, cells.leaching_for(metal)))
-        with sheet.unless_absent():
-            if metal != "Hg" and settings.wants(f"{metal}_log_activity"):
-                sheet.put(f"{metal}_log_activity", today.log_free, "soil")
-        with sheet.unless_absent(f"{metal}_limit_ratio"):
-            state = present.state(today, assessments)
-            sheet.put(f"{metal}_limit_ratio", state.ratio, "soil")
-            if state.exceedance is not None:
-                sheet.put(f"{metal}_limit_exceedance", state.exceedance, "soil")
-            if (exceedance := sheet.done.results.get(f"{metal}_exceedance")) is not None:
-                sheet.put(f"{metal}_decision", state.decision(exceedance))
+    soil, timeline = Topsoil(measured_pools(cells, metal), assessments, loads), settings.timeline or Timeline()
+    state = _present(sheet, soil) if soil.today.known else None
 
-    has_start = today.known or (settings.timeline and settings.timeline.initial != "present")
+    has_start = soil.today.known or timeline.initial != "present"
     is_asked = settings.timeline or "bulk_density" in cells.inputs
     if has_start and is_asked and "cl" in loads and settings.wants(*later):
         with sheet.unless_absent(*later):
-            for name, values in future.results(today, list(assessments.values()), loads["cl"]):
+            for name, values in future.results(soil):
                 sheet.put(f"{metal}_{name}", values)
-        ratio, outlook = (sheet.done.results.get(f"{metal}_{name}") for name in ("limit_ratio", "outlook"))
-        timeline = settings.timeline or Timeline()
-        if (
-            ratio is not None
-            and outlook is not None
-            and (timeline.now, timeline.initial) == (timeline.start, "present")
-        ):
-            cells.flag(
-                Flag.soil_and_solution_disagree, np.where(ratio > 1, outlook % 2 == 1, outlook % 2 + 0 * ratio == 0)
-            )
+        outlook = sheet.done.results.get(f"{metal}_outlook")
+        if state and outlook is not None and (timeline.now, timeline.initial) == (timeline.start, "present"):
+            is_above = (outlook == Outlook.recovers) | (outlook == Outlook.stays_above)
+            cells.flag(Flag.soil_and_solution_disagree, (is_above != state.is_above) & state.is_known & (outlook > 0))
+
+
+def _present(sheet: _Sheet, soil: Topsoil) -> present.State | None:
+    today, metal, state = soil.today, soil.metal, None
+    for pool in ("total", "reactive", "dissolved"):
+        with sheet.unless_absent():
+            if set(today.known) != {pool}:
+                sheet.put(f"{metal}_{pool}", getattr(today, pool), "soil")
+    with sheet.unless_absent(f"{metal}_standstill"):
+        sheet.put(f"{metal}_standstill", soil.standstill_load())
+    with sheet.unless_absent():
+        if metal != "Hg" and sheet.cells.settings.wants(f"{metal}_log_activity"):
+            sheet.put(f"{metal}_log_activity", today.log_free, "soil")
+    with sheet.unless_absent(f"{metal}_limit_ratio"):
+        state = present.state(soil)
+        sheet.put(f"{metal}_limit_ratio", state.ratio, "soil")
+        if state.exceedance is not None:
+            sheet.put(f"{metal}_limit_exceedance", state.exceedance, "soil")
+        if (exceedance := sheet.done.results.get(f"{metal}_exceedance")) is not None:
+            sheet.put(f"{metal}_decision", state.decision(exceedance))
+    return state

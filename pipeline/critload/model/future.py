@@ -1,22 +1,33 @@
 """The soil's metal in years to come, the critical time and the target load. Schütze et al. (2003), 4.3.2 and 6.4."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
+from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
 
-from critload.model import dynamics, present
+from critload.model import dynamics
 from critload.model.cells import Absent, Cells
-from critload.model.combining import Load, scenario_suffix
+from critload.model.combining import scenario_suffix
 from critload.model.flags import Flag
 from critload.model.loads import G_PER_HA_PER_MG_PER_M2
-from critload.model.receptors.base import NOT_APPLICABLE, Assessment, Results
+from critload.model.receptors.base import Results
 from critload.model.settings import Timeline
-from critload.model.transfer.pools import Pools, soil_for
-from critload.names import Array
+from critload.model.tolerance import TOLERANCE, equals, exceeds, missing_where
+from critload.model.topsoil import Topsoil
+from critload.names import Array, Mask
 
 M2_PER_HA = 1e4
-OUTLOOKS = ("none", "stays_below", "recovers", "will_exceed", "stays_above")
+
+
+class Outlook(IntEnum):
+    """The codes are stored in users' files."""
+
+    none = 0
+    stays_below = 1
+    recovers = 2
+    will_exceed = 3
+    stays_above = 4
 
 
 def names(metal: str, timeline: Timeline | None) -> list[str]:
@@ -44,94 +55,113 @@ def _deposition(cells: Cells, metal: str, timeline: Timeline) -> Callable[[float
     return at
 
 
-def _limit_and_water(cells: Cells, metal: str, assessments: Sequence[Assessment], load: Load) -> tuple[Array, Array]:
-    """Return the dissolved limit that sets the soil's critical load, and the water flux that it was set with."""
-    members = [one.terms for one in assessments if "water" in one.terms and "load" in one.terms]
-    if not members:
-        raise Absent("a receptor with a limit in the soil or its solution")
-    limits, water = (np.array([terms[key] for terms in members]) for key in ("dissolved", "water"))
-    deciding = np.argmin(limits * np.maximum(water, 1e-30), axis=0)[None]
-    limit, flux = (np.take_along_axis(values, deciding, axis=0)[0] for values in (limits, water))
-    limit, flux = (np.where(limit == NOT_APPLICABLE, np.nan, values) for values in (limit, flux))
-    if cells.settings.add_health_routes:
-        leached = np.maximum(load.parts["inputs"] - cells.uptake(metal) + cells.weathering(metal), 0)
-        limit = np.divide(leached, G_PER_HA_PER_MG_PER_M2 * flux, out=limit, where=flux > 0)
-    return limit, flux
+class _Balance:
+    """The reactive metal that takes part in the balance, which is all of it but the `natural` part.
+
+    `level` is that pool at the soil's lowest limit, and `load` the input that holds it there.
+    """
+
+    def __init__(self, soil: Topsoil, timeline: Timeline) -> None:
+        cells, metal = soil.cells, soil.metal
+        self.soil, self.cells, self.timeline = soil, cells, timeline
+        self.mass = M2_PER_HA * cells.given("bulk_density") * cells.or_default("depth")  # t/ha: g/ha over it is mg/kg
+        limit, water = soil.lowest_limit
+        self.leaching = soil.today.isotherm.times(G_PER_HA_PER_MG_PER_M2 * water / self.mass)
+        self.level = soil.today.isotherm.inverse(limit)
+        self.removed = cells.uptake(metal) - cells.weathering(metal)
+        self.load = cells.load(metal, limit, water)
+        natural = soil.natural_reactive
+        if timeline.initial != "present" and soil.background is not None and soil.is_linked:
+            natural = soil.background.reactive
+        self.natural = soil.out_of_balance(natural)
+
+    def deposition(self, year: float) -> Array:
+        return _deposition(self.cells, self.soil.metal, self.timeline)(year)
+
+    def inputs(self, year: float) -> Array:
+        return self.deposition(year) + self.cells.other_inputs(self.soil.metal)
+
+    def gain(self, year: float) -> Array:
+        """Return what inputs, uptake and weathering add, in mg/kg/yr. An input equal to the load holds the level."""
+        inputs = self.inputs(year)
+        return np.where(equals(inputs, self.load), self.leaching(self.level), (inputs - self.removed) / self.mass)
+
+    def first_pool(self) -> Array:
+        today, background = self.soil.today, self.soil.background
+        if self.timeline.initial == "steady_state":
+            pool = dynamics.steady_pool(self.gain(self.timeline.start), self.leaching)
+            pool = np.where(np.isinf(pool), np.nan, pool)
+        elif self.timeline.initial == "background":
+            if background is None:
+                raise Absent(f"{today.metal}_background")
+            pool = background.reactive - self.natural
+        elif "dissolved" in today.known:
+            from_solution = today.isotherm.inverse(today.known["dissolved"])
+            pool = self.cells.first("", lambda: today.reactive, lambda: from_solution) - self.natural
+        else:
+            pool = today.reactive - self.natural
+        return missing_where(pool, self.leaching.value, self.level, self.removed)
+
+    def target_load(self, pool: Array, is_above: Mask) -> Array:
+        cells, timeline, critical = self.cells, self.timeline, self.soil.loads["cl"].value
+        years = cells.constants["time.target_years"]
+        years = years if timeline.target_year is None else timeline.target_year - timeline.now
+        start = np.where(is_above, pool, np.minimum(pool, self.level))
+        needed = self.mass * dynamics.recovery_gain(self.level, pool=start, years=years, leaching=self.leaching)
+        # Any nearer to the critical load it would count as that load, at which the soil never recovers.
+        needed = np.minimum(needed + self.removed, self.load - 2 * TOLERANCE * np.abs(self.load))
+        cells.flag(Flag.target_infeasible, is_above & exceeds(self.load - needed, self.load))
+        return missing_where(np.where(is_above, np.minimum(needed, critical), critical), pool)
+
+    def exceeds_other_load(self, year: float) -> Mask:
+        """Mark where the only loads that are exceeded protect something else than this soil, such as its humus."""
+        given = {"inputs": self.inputs(year), "deposition": self.deposition(year)}
+        parts = self.soil.loads["cl"].parts
+        is_exceeded: Mask = np.logical_or.reduce([exceeds(given[against], load) for against, load in parts.items()])
+        return is_exceeded & ~exceeds(given["inputs"], self.load)
 
 
-def results(today: Pools, assessments: Sequence[Assessment], load: Load) -> Results:
+def results(soil: Topsoil) -> Results:
     """Yield the results by their names less the metal. Those that need no deposition come first."""
-    cells, metal, timeline = today.cells, today.metal, today.cells.settings.timeline or Timeline()
-    mass = M2_PER_HA * cells.given("bulk_density") * cells.or_default("depth")  # t/ha, so g/ha over it is mg/kg
-    fit = today.two_way()
-    soil = soil_for(cells, fit)
-    limit, water = _limit_and_water(cells, metal, assessments, load)
-    log_factor, power = fit.power_law(soil)
-    leaching = dynamics.Leaching(G_PER_HA_PER_MG_PER_M2 * water * 10**log_factor / mass, float(power))
-    level, removed = fit.backward(limit, soil), cells.uptake(metal) - cells.weathering(metal)
-
-    def gain(year: float) -> Array:
-        return (_deposition(cells, metal, timeline)(year) + cells.other_inputs(metal) - removed) / mass
-
-    if timeline.initial == "steady_state":
-        pool = leaching.steady_pool(gain(timeline.start))
-        pool = np.where(np.isinf(pool), np.nan, pool)
-    else:
-        pool = _reactive(today, timeline.initial, lambda dissolved: fit.backward(dissolved, soil))
-    pool = pool + 0 * (leaching.loss + level + removed)
-    cells.flag(Flag.transfer_extrapolated, fit.outside(pool, soil) | fit.outside(level, soil))
-
-    def target_load(pool: Array) -> Array:
-        years = (
-            cells.constants["time.target_years"]
-            if timeline.target_year is None
-            else timeline.target_year - timeline.now
-        )
-        needed = mass * dynamics.recovery_gain(level, pool=pool, years=years, leaching=leaching) + removed
-        cells.flag(Flag.target_infeasible, (needed < 0) & (pool > level))
-        return np.minimum(np.where(pool <= level, load.value, needed), load.value)
+    cells, metal, timeline = soil.cells, soil.metal, soil.cells.settings.timeline or Timeline()
+    balance = _Balance(soil, timeline)
+    level, leaching, pool = balance.level, balance.leaching, balance.first_pool()
+    for reactive in (pool, level):
+        soil.today.flag_isotherm(reactive + balance.natural)
 
     stops = {timeline.start, timeline.now, *timeline.years, *timeline.deposition.get(metal, ())}
     years = sorted(year for year in stops if year >= timeline.start)
-    time, is_above = cells.full(np.inf), pool > level
-    for earlier, year in pairwise([None, *years]):
-        assert year is not None
-        if earlier is not None:
-            watch = np.isinf(time) & (earlier >= timeline.now)
+    time, is_above = cells.full(np.inf), exceeds(pool, level)
+    for earlier, year in pairwise([years[0], *years]):
+        if year > earlier:
             pool, crossing = dynamics.follow(
                 level,
                 pool=pool,
-                gains=(gain(earlier), gain(year)),
+                gains=(balance.gain(earlier), balance.gain(year)),
                 years=year - earlier,
                 leaching=leaching,
-                watch=watch,
+                watch=np.isinf(time) & (earlier >= timeline.now),
+                is_above=is_above,
             )
             time = np.minimum(time, crossing + earlier - timeline.now)
         if year == timeline.now:
-            is_above = pool > level
+            is_above = exceeds(pool, level)
             if cells.settings.wants(f"{metal}_target_load", "flags"):
-                yield "target_load", target_load(pool)
+                yield "target_load", balance.target_load(pool, is_above)
         if year in timeline.years:
-            yield from _soil_in(year, pool, fit.forward(pool, soil))
-    rest = dynamics.time_to(level, pool=pool, gain=gain(years[-1]), leaching=leaching)
-    rest[(pool == level) & (gain(years[-1]) <= leaching(level))] = np.inf
+            yield f"reactive_{year}", pool + balance.natural
+            yield f"dissolved_{year}", soil.today.isotherm(pool + balance.natural)
+
+    # A pool that has come to rest on the level has not crossed it, on whichever side its last digit lies.
+    pool = np.where(is_above, np.maximum(pool, level), np.minimum(pool, level))
+    rest = dynamics.time_to(level, pool=pool, gain=balance.gain(years[-1]), leaching=leaching, is_above=is_above)
     time = np.where(np.isinf(time), rest + years[-1] - timeline.now, time)
+    is_other_exceeded = balance.exceeds_other_load(years[-1]) & ~np.isnan(time)
+    time = np.where(is_other_exceeded & is_above, np.inf, time)
     yield "critical_time", time
-    outlook = np.where(is_above, np.where(np.isinf(time), 4, 2), np.where(np.isinf(time), 1, 3))
-    yield "outlook", np.where(np.isnan(time), np.nan, outlook)
-
-
-def _soil_in(year: int, reactive: Array, dissolved: Array) -> Iterator[tuple[str, Array]]:
-    yield f"reactive_{year}", reactive
-    yield f"dissolved_{year}", dissolved
-
-
-def _reactive(today: Pools, initial: str, from_dissolved: Callable[[Array], Array]) -> Array:
-    if initial == "background":
-        natural = present.background(today)
-        if natural is None:
-            raise Absent(f"{today.metal}_background")
-        return natural.reactive
-    if "dissolved" not in today.known:
-        return today.reactive
-    return today.cells.first("", lambda: today.reactive, lambda: from_dissolved(today.known["dissolved"]))
+    outlook = np.select(
+        [is_above & np.isinf(time), is_above, np.isinf(time) & ~is_other_exceeded],
+        [Outlook.stays_above, Outlook.recovers, Outlook.stays_below],
+        Outlook.will_exceed,
+    )
+    yield "outlook", missing_where(outlook.astype(time.dtype), time)

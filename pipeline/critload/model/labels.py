@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from critload.model.flags import Flag
-from critload.model.future import OUTLOOKS
-from critload.model.present import DECISIONS
+from critload.model.future import Outlook
+from critload.model.present import Decision
 from critload.model.receptors.catalogue import RECEPTOR_NAMES
 from critload.names import ECOSYSTEMS, FLUX
 
@@ -30,8 +30,8 @@ _PLAIN = {
 # What follows the metal in a name. {0} is the metal, and {1} and {2} what the pattern catches.
 _CLASSES = {
     "receptor": ("Receptor that decides the critical load of {0}", RECEPTOR_NAMES),
-    "decision": ("Decision class for {0}", DECISIONS),
-    "outlook": ("Dissolved {0} against its limit, now and in future", OUTLOOKS),
+    "decision": ("Decision class for {0}", tuple(Decision.__members__)),
+    "outlook": ("Dissolved {0} against its limit, now and in future", tuple(Outlook.__members__)),
 }
 _BY_METAL = {
     "crit_log_free": ("log mol/L", "Critical limit of the free {0} ion"),

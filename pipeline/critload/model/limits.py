@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from critload.model.constants import Constants
+from critload.model.constants import Constants, default_constants
 from critload.model.soil import exp10, log_content
+from critload.model.tolerance import outside
 from critload.names import Array, Mask
 
 MG_PER_KG_PER_G_PER_G = 1e6
@@ -18,17 +19,27 @@ def critical_log_free(metal: str, *, ph: Array, limits: str, constants: Constant
     return k["alpha"] * ph + k["gamma"]
 
 
-def critical_reactive(metal: str, *, ph: Array, organic_matter: Array, constants: Constants) -> Array:
-    """Return the limit of reactive metal in mg/kg. de Vries et al. (2007), Eq. 16-19."""
-    k = constants.group(f"reactive.{metal}")
-    mol_per_g = exp10(k["ph"] * ph + k["om"] * log_content(organic_matter, constants) + k["intercept"])
+def critical_reactive(metal: str, *, ph: Array, organic_matter: Array, limits: str, constants: Constants) -> Array:
+    """Return the limit of reactive metal in mg/kg. de Vries et al. (2007), Eq. 16-19.
+
+    Those equations go with that paper's limit of the free ion. Any other moves them by the exponent of its Table 4,
+    so a soil has the same free ion whichever limits judge it. A user's own equation stands as it is.
+    """
+    k, shipped = constants.group(f"reactive.{metal}"), default_constants()
+    slope, intercept = k["ph"], k["intercept"]
+    if k == shipped.group(f"reactive.{metal}"):
+        chosen, theirs = constants.group(f"free_ion.{limits}.{metal}"), shipped.group(f"free_ion.de_vries_2007.{metal}")
+        exponent = constants[f"free_from_reactive.{metal}.reactive"]
+        slope += (chosen["alpha"] - theirs["alpha"]) / exponent
+        intercept += (chosen["gamma"] - theirs["gamma"]) / exponent
+    mol_per_g = exp10(slope * ph + k["om"] * log_content(organic_matter, constants) + intercept)
     return mol_per_g * (constants[f"molar_mass.{metal}"] * MG_PER_KG_PER_G_PER_G)
 
 
 def outside_tests(metal: str, *, ph: Array, organic_matter: Array, constants: Constants) -> Mask:
     """Mark the soils unlike those of the toxicity tests. de Vries et al. (2007), Table 7."""
     k = constants.group(f"tested.{metal}")
-    return (ph < k["ph_low"]) | (ph > k["ph_high"]) | (organic_matter < k["om_low"]) | (organic_matter > k["om_high"])
+    return outside(ph, k["ph_low"], k["ph_high"]) | outside(organic_matter, k["om_low"], k["om_high"])
 
 
 def mercury_dissolved(*, doc: Array, limits: str, constants: Constants) -> Array:
@@ -51,4 +62,4 @@ def by_ecec(*, ecec: Array, nodes: Mapping[str, float]) -> tuple[Array, Mask]:
     places, values = np.array(sorted(pairs)).T
     held = np.clip(ecec, places[0], places[-1])
     limit: Array = np.exp(np.interp(np.log(held), np.log(places), np.log(values)))
-    return limit, np.abs(held - ecec) > 1e-6
+    return limit, outside(ecec, places[0], places[-1])

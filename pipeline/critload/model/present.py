@@ -1,29 +1,29 @@
 """Today's metal against the limits, and the decision classes of Schütze et al. (2003), section 4.3, Fig. 2."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Absent
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment
-from critload.model.transfer.pools import SOIL_POOLS, Pools, Unmeasured
+from critload.model.tolerance import exceeds, missing_where
+from critload.model.topsoil import ADDED_ROUTES, Topsoil
+from critload.model.transfer.pools import Unmeasured
 from critload.names import Array, Mask
 
-DECISIONS = ("none", "safe", "recovering", "future_damage", "damaged", "natural")
 
+class Decision(IntEnum):
+    """The codes are stored in users' files."""
 
-def today(cells: Cells, metal: str) -> Pools:
-    names = {pool: f"{metal}_{pool}" for pool in (*SOIL_POOLS, "dissolved")}
-    return Pools(cells, metal, {pool: cells.inputs[name] for pool, name in names.items() if name in cells.inputs})
-
-
-def background(present: Pools) -> Pools | None:
-    """Return the natural metal. It counts as extracted like the first of `SOIL_POOLS` that is known, or else total."""
-    cells, name = present.cells, f"{present.metal}_background"
-    pool = next((pool for pool in SOIL_POOLS if pool in present.known), "total")
-    return Pools(cells, present.metal, {pool: cells.inputs[name]}) if name in cells.inputs else None
+    none = 0
+    safe = 1
+    recovering = 2
+    future_damage = 3
+    damaged = 4
+    natural = 5
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,14 @@ class _Comparison:
         return np.maximum(self.present - self.natural, 0) if self.is_for_added_metal else self.present
 
     @property
+    def is_above(self) -> Mask:
+        return exceeds(self.counted, self.limit)
+
+    @property
     def is_natural(self) -> Mask:
         """Above the limit mainly by nature: what was added is the smaller part, and would not reach the limit alone."""
         added = self.present - self.natural
-        return (self.present > self.limit) & (added <= self.limit) & (added <= self.natural)
+        return self.is_above & ~exceeds(added, self.limit) & ~exceeds(added, self.natural)
 
 
 @dataclass(frozen=True)
@@ -61,14 +65,24 @@ class State:
     is_natural: Mask
     is_known: Mask
 
+    @property
+    def is_above(self) -> Mask:
+        return self.is_damaged | self.is_natural
+
     def decision(self, exceedance: Array) -> Array:
-        """Return the code in `DECISIONS`, given the exceedance of the load."""
-        code = np.where(self.is_natural & ~self.is_damaged, 5, 1 + self.is_damaged + 2 * (exceedance > 0))
-        return np.where(self.is_known & ~np.isnan(exceedance), code, np.nan)
+        """Return the `Decision`, given the exceedance of the load."""
+        is_exceeded = exceedance > 0
+        code = np.select(
+            [self.is_damaged & is_exceeded, self.is_damaged, self.is_natural, is_exceeded],
+            [Decision.damaged, Decision.recovering, Decision.natural, Decision.future_damage],
+            Decision.safe,
+        )
+        return missing_where(np.where(self.is_known, code, np.nan), exceedance)
 
 
-def _in_soil(present: Pools, natural: Pools | None, assessment: Assessment) -> _Comparison:
+def _in_soil(soil: Topsoil, assessment: Assessment) -> _Comparison:
     """Compare like with like: the measured pool with the limit in that pool, and only failing that a derived one."""
+    natural, is_added = soil.background, assessment.receptor.is_for_added_metal
     order = ("total", "extracted", "reactive") if natural else ("extracted", "total", "reactive")
     found: list[tuple[Array, Any, Array]] = []
     lacking = Absent(assessment.lacking or "clay")
@@ -76,8 +90,12 @@ def _in_soil(present: Pools, natural: Pools | None, assessment: Assessment) -> _
         try:
             limit = assessment.terms.get("total" if pool == "total" else "reactive")
             if limit is not None and (not found or pool != "reactive"):
-                values = getattr(present, pool)
-                found.append((values, getattr(natural, pool) if natural else 0.0, limit))
+                values = getattr(soil.today, pool)
+                is_derived = pool == "reactive" and soil.is_linked
+                base = 0.0 if natural is None else soil.natural_reactive if is_derived else getattr(natural, pool)
+                found.append((values, base, limit))
+                if pool != "extracted" and is_added and natural is None:
+                    _warn_of_background(soil)
         except Unmeasured:
             continue
         except Absent as absent:
@@ -90,46 +108,69 @@ def _in_soil(present: Pools, natural: Pools | None, assessment: Assessment) -> _
         values, base, limit = (
             np.where(is_open, new, old) for new, old in zip(later, (values, base, limit), strict=True)
         )
-    return _Comparison(values, base, limit, assessment.receptor.is_for_added_metal)
+    return _Comparison(values, base, limit, is_added)
 
 
-def _comparisons(present: Pools, assessments: Mapping[str, Assessment]) -> tuple[list[_Comparison], list[_Comparison]]:
-    """Return the comparisons in the soil, and those in the solution.
+def _warn_of_background(soil: Topsoil) -> None:
+    if not soil.today.known.keys().isdisjoint(("total", "total_hf")):
+        metal = soil.metal
+        note = (
+            f"Total {metal} is judged by a limit for added metal. Without {metal}_background all of it counts as "
+            f"added, so {metal}_limit_ratio is an upper bound."
+        )
+        soil.cells.notes[note] = None
 
-    A measured solution is compared with every limit. A derived one is far less certain, so it stands in only where
-    there is no measured one, and neither the receptor nor soil life has a limit in the soil.
+
+def _by_modelled_solution(soil: Topsoil, in_soil: Mapping[str, _Comparison]) -> Iterator[_Comparison]:
+    """Yield the comparisons that stand in where there is no measured solution and the receptor has no soil limit.
+
+    Where soil life has a limit in the soil, another receptor adds to it only if its limit is the lower one, or is
+    passed. By a function of the user's choice, which need not go through the limits, none does.
     """
-    has_soil = bool(set(present.known) - {"dissolved", "nh4no3"})
-    natural, in_soil = background(present) if has_soil else None, {}
-    for name, one in assessments.items():
-        if has_soil and not one.terms.keys().isdisjoint(("total", "reactive")):
-            in_soil[name] = _in_soil(present, natural, one)
+    derived, base, life = soil.today.dissolved, soil.cells.full(0), soil.limits.get("ecotoxicity")
+    if soil.has_soil_metal and soil.background is not None:
+        base = derived - soil.dissolved_without(soil.natural_reactive) if soil.is_linked else soil.background.dissolved
+    for name, limit in soil.limits.items():
+        is_judged = soil.today.known.get("dissolved", soil.cells.full(np.nan)) >= 0
+        if name in in_soil:
+            is_judged |= in_soil[name].counts
+        if "ecotoxicity" in in_soil:
+            matters = exceeds(life.dissolved, limit.dissolved) if life else False
+            is_judged |= in_soil["ecotoxicity"].counts & ~(
+                (matters | exceeds(derived, limit.dissolved)) & soil.is_linked
+            )
+        if soil.is_linked or name != ADDED_ROUTES:
+            yield _Comparison(np.where(is_judged, np.nan, derived), base, limit.dissolved, limit.is_for_added_metal)
+
+
+def _comparisons(soil: Topsoil) -> tuple[list[_Comparison], list[_Comparison]]:
+    """Return the comparisons in the soil, and those in the solution. A measured solution meets every limit."""
+    in_soil = {}
+    for name, one in soil.assessments.items():
+        if soil.has_soil_metal and not one.terms.keys().isdisjoint(("total", "reactive")):
+            in_soil[name] = _in_soil(soil, one)
         elif one.lacking and "dissolved" not in one.terms and not one.receptor.optional:
             raise Absent(one.lacking)
 
-    limits = {name: one.terms["dissolved"] for name, one in assessments.items() if "dissolved" in one.terms}
-    measured = present.known.get("dissolved")
-    in_solution = [_Comparison(measured, 0.0, limit, False) for limit in limits.values() if measured is not None]
+    in_solution = []
+    if (measured := soil.today.known.get("dissolved")) is not None:
+        in_solution = [_Comparison(measured, 0.0, limit.dissolved, False) for limit in soil.limits.values()]
     # The soil limit of Hg does not hold everywhere.
-    is_covered = present.metal != "Hg" and ("ecotoxicity" in in_soil or limits.keys() <= in_soil.keys())
-    if "nh4no3" in present.known or (has_soil and not is_covered):
+    is_covered = soil.metal != "Hg" and (
+        soil.limits.keys() <= in_soil.keys() or ("ecotoxicity" in in_soil and not soil.is_linked)
+    )
+    if "nh4no3" in soil.today.known or (soil.has_soil_metal and not is_covered):
         try:
-            derived, base = present.dissolved, natural.dissolved if natural else 0.0
+            in_solution += list(_by_modelled_solution(soil, in_soil))
         except Absent:
             if "ecotoxicity" not in in_soil:
                 raise
-            return list(in_soil.values()), in_solution
-        for name, limit in limits.items():
-            judged = [in_soil[other].counts for other in ("ecotoxicity", name) if other in in_soil]
-            is_open = ~np.any([np.zeros(limit.size), *judged, *([] if measured is None else [measured >= 0])], axis=0)
-            is_added = assessments[name].receptor.is_for_added_metal
-            in_solution.append(_Comparison(np.where(is_open, derived, np.nan), base, limit, is_added))
     return list(in_soil.values()), in_solution
 
 
-def state(present: Pools, assessments: Mapping[str, Assessment]) -> State:
-    """Judge today's metal by the limits of these receptors."""
-    in_soil, in_solution = _comparisons(present, assessments)
+def state(soil: Topsoil) -> State:
+    """Judge today's metal by the limits of the receptors."""
+    in_soil, in_solution = _comparisons(soil)
     if not (comparisons := in_soil + in_solution):
         raise Absent("a receptor with a limit in the soil or its solution")
 
@@ -139,11 +180,11 @@ def state(present: Pools, assessments: Mapping[str, Assessment]) -> State:
 
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = highest(comparisons, [one.counted / one.limit for one in comparisons])
-    exceedance = highest(in_soil, [np.maximum(one.counted - one.limit, 0) for one in in_soil]) if in_soil else None
+        excess = [np.maximum(one.counted - one.limit, 0) * one.is_above for one in in_soil]
     return State(
         ratio,
-        exceedance,
-        is_damaged=np.any([(one.counted > one.limit) & ~one.is_natural for one in comparisons], axis=0),
+        highest(in_soil, excess) if in_soil else None,
+        is_damaged=np.any([one.is_above & ~one.is_natural for one in comparisons], axis=0),
         is_natural=np.any([one.is_natural for one in comparisons], axis=0),
         is_known=~np.isnan(highest(comparisons, [one.present + one.natural + one.limit for one in comparisons])),
     )

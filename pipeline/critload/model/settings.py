@@ -34,6 +34,7 @@ class Settings:
     `applies_to` replaces a receptor's ecosystems. By input and then by ecosystem, `per_yield` gives an uptake for each
     tonne of the input `yield`, and `other_inputs` what a default adds to deposition. Costly results that are not in
     `wanted` may be left out. `resamples` has the bootstrap of each derived function or "limit", by that and its metal.
+    `default_doc` names the forests that the input `doc` leaves to their default.
     """
 
     metals: tuple[str, ...] = DEFAULT_METALS
@@ -47,6 +48,7 @@ class Settings:
     fish: str = "pike"
     per_yield: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     other_inputs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    default_doc: tuple[str, ...] = ()
     timeline: Timeline | None = None
     interpolate: bool = False
     single_precision: bool = False

@@ -15,10 +15,11 @@ from critload.model.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.receptors.base import Assessment, assess
 from critload.model.receptors.catalogue import receptors_for
 from critload.model.receptors.soil_life import ecotoxicity
-from critload.model.settings import FLAT_LIMITS, Settings
+from critload.model.settings import DEFAULT_LIMITS, FLAT_LIMITS, Settings
 from critload.model.speciation.dissolved import held_ph
 from critload.model.speciation.solver import solve
 from critload.model.transfer.catalogue import SPECIATION, choose, prefix_of
+from critload.model.transfer.pools import SOIL_POOLS, Pools
 from critload.names import ECOSYSTEMS, FLUX, Array
 
 _BALANCE = "Schütze et al. 2003, section 7.7, Eq. 1"
@@ -81,7 +82,10 @@ class _Tracer:
             name = "soil.organic_matter_per_carbon"
             source = f"{self.constants[name]:g} x organic_carbon; {self.cite(name)}"
             yield from self.term(part, "Organic matter", lambda: cells.organic_matter, "%", source)
-        yield from self.term(part, "Dissolved organic carbon", lambda: cells.doc, "mg/L", self.origin("doc"))
+        doc = (
+            f"Default for a forest's humus: {self.cite('humus.doc')}" if cells.has_humus_doc[0] else self.origin("doc")
+        )
+        yield from self.term(part, "Dissolved organic carbon", lambda: cells.doc, "mg/L", doc)
         from_climate = f"From precipitation and temperature; {self.cite('leaching')}"
         yield from self.result(part, "leaching", "As given" if self.given("leaching") else from_climate)
         yield from self.result(part, "ecec", "As given" if self.given("ecec") else self.cite("ecec"))
@@ -95,7 +99,7 @@ class _Tracer:
             metal,
             ph=ph,
             doc=cells.doc.astype(float),
-            organic=cells.organic_matter > constants["aluminium.organic_above"],
+            organic=cells.solutions.is_organic,
             concentration=free,
             calcium=calcium.astype(float) if calcium is not None and self.given("calcium") else None,
             constants=constants,
@@ -113,7 +117,12 @@ class _Tracer:
             yield Step(part, "", title, 1e6 * constants[f"molar_mass.{metal}"] * molar[0], "mg/m3", source)
 
     def _function(self, step: str, metal: str) -> str:
+        pools = Pools(self.cells, metal, {})
+        if step == "dissolved" and pools.chain:
+            return f"By the free ion and the speciation; {self.cite(f'free_from_reactive.{metal}')}"
         name = choose(step, metal, self.settings.transfer, self.constants)
+        if name and step == "reactive" and pools.chain and not pools.is_chosen(step):
+            return f"{name}, bent to pass through the limits of soil life; {self.cite(f'{prefix_of(name)}.{metal}')}"
         return (
             "By the speciation" if name in (None, SPECIATION) else f"{name}; {self.cite(f'{prefix_of(name)}.{metal}')}"
         )
@@ -128,7 +137,8 @@ class _Tracer:
             sources = dict.fromkeys(("reactive", "dissolved"), self.cite(f"{FLAT_LIMITS}.{metal}"))
         else:
             table = "From the speciation's table, within 1 % of a direct solve"
-            sources = {"reactive": self.cite(f"reactive.{metal}"), "dissolved": table if settings.interpolate else ""}
+            moved = f", moved to the limits of {settings.limits}" * (settings.limits != DEFAULT_LIMITS)
+            sources = {"reactive": self.cite(f"reactive.{metal}") + moved, "dissolved": table * settings.interpolate}
         sources |= (
             {"dissolved": f"inputs.{metal}_crit_dissolved"} if f"{metal}_crit_dissolved" in self.cells.inputs else {}
         )
@@ -187,9 +197,14 @@ class _Tracer:
         lowest |= {"cl": "The lower of the two", "receptor": "", "exceedance": "Deposition + other inputs - load"}
         for name, source in lowest.items():
             yield from self.result(f"{metal}: result", f"{metal}_{name}", source)
+        routes = {}
+        if any(self.given(f"{metal}_{pool}") for pool in SOIL_POOLS if pool != "nh4no3"):
+            step = "edta" if self.given(f"{metal}_edta") else "reactive"
+            routes[f"{metal}_reactive"] = self._function(step, metal)
+            routes[f"{metal}_dissolved"] = self._function("dissolved", metal)
         for name in self.outcome.results:
             if name.startswith(f"{metal}_") and name not in cells.inputs and np.isfinite(self.outcome.results[name][0]):
-                yield from self.result(f"{metal}: result", name)
+                yield from self.result(f"{metal}: result", name, routes.get(name, ""))
 
 
 def trace(inputs: Mapping[str, Array], settings: Settings, flags: int) -> tuple[list[Step], Evaluation]:

@@ -5,6 +5,7 @@ import numpy as np
 from critload.model.constants import Constants
 from critload.model.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.soil import M_PER_MM
+from critload.model.tolerance import exceeds
 from critload.names import Array
 
 G_PER_HA_PER_G_PER_KM2 = 0.01  # and per µg/m2, which is the same
@@ -17,7 +18,7 @@ def cadmium_limit(*, hardness: Array, constants: Constants) -> Array:
     de Vries et al. (2007), Table 12.
     """
     k = constants.group("hardness")
-    classes = [np.isnan(hardness), hardness < k["soft_below"], hardness > k["hard_above"]]
+    classes = [np.isnan(hardness), exceeds(k["soft_below"], hardness), exceeds(hardness, k["hard_above"])]
     return np.select(classes, [constants["surface_water.Cd"], k["Cd.soft"], k["Cd.hard"]], k["Cd.medium"])
 
 

@@ -30,6 +30,7 @@ _OTHER_METHODS = (
     ("methods.mercury_limits", "de_vries_2007", "0.5 mg Hg per kg of organic matter", "mercury.limit.de_vries_2007"),
     ("methods.mercury_limits", "tipping_2010", "3.3 mg Hg per kg of organic matter", "mercury.limit.tipping_2010"),
     ("methods.mercury_soil_limit", "flat", "One limit of Hg for all soils", "mercury.flat"),
+    ("methods.transfer", "", "By default, soil to solution by the free ion, through both limits", "free_from_reactive"),
     ("methods.speciation", "table, direct", "Humic Ion-Binding Model VI with inorganic complexes", "fulvic"),
     ("inputs.precipitation", "", "The water flux from rain and temperature", "leaching"),
     ("inputs.M_parent", "", "Weathering from the parent material", "weathering"),
@@ -103,7 +104,9 @@ def _function_row(fit: Fit) -> tuple[object, ...]:
     step = next(
         (name for name, link in STEPS.items() if link.takes == function.takes and function.gives in link.gives), ""
     )
-    step += " (default)" * (bool(step) and fit.name in STEPS[step].defaults)
+    if step and fit.name in STEPS[step].defaults and fit.metal not in function.unfit_for:
+        is_fallback = step in ("free", "dissolved") and fit.metal != "Hg"
+        step += " (default without free-ion limits)" if is_fallback else " (default)"
     arrow = "<->" if function.two_way else "->"
     direction = f"{function.takes} ({function.units[0]}) {arrow} {function.gives} ({function.units[1]})"
     ranges = [f"{name} {low:g}-{high:g}".replace("-inf", " up") for name, (low, high) in fit.ranges.items()]
@@ -134,6 +137,8 @@ def apply_function(name: str, metal: str, values: Mapping[str, ArrayLike], confi
         soil = soil_for(Cells(inputs, given.size, settings), fit)
     except Absent as absent:
         raise InputError(f'"{name}" needs {absent}. Add it.') from None
+    if fit.warning:
+        log.warning(fit.warning)
     is_forward = pools[0] == function.takes
     found = fit.forward(given, soil) if is_forward else fit.backward(given, soil)
     if outside := int(fit.outside(given if is_forward else found, soil).sum()):

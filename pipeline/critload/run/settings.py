@@ -8,6 +8,7 @@ from critload.errors import Findings, InputError, at, listing
 from critload.inputs.files import Files
 from critload.inputs.plausibility import check_constant
 from critload.inputs.quantities import QUANTITIES
+from critload.model.cells import FORESTS
 from critload.model.constants import Constants
 from critload.model.loads import harvest_uptake
 from critload.model.receptors.catalogue import RECEPTORS, WATER_RECEPTORS
@@ -33,6 +34,7 @@ def model_settings(config: Config, files: Files, findings: Findings, *, is_large
         add_health_routes=methods.health_routes == "added",
         transfer={step: tuple(names) for step, names in methods.transfer.items()},
         fish=methods.fish,
+        default_doc=_forests_with_default_doc(config),
         interpolate=methods.speciation == "table" or (methods.speciation == "auto" and is_large),
     )
     settings = with_derived(settings, methods.derived, files, findings)
@@ -51,6 +53,13 @@ def model_settings(config: Config, files: Files, findings: Findings, *, is_large
                 cause = "the speciation has no Freundlich form." if name == SPECIATION else refusal(name)
                 findings.problems.append(f"methods.transfer.dissolved: [time] needs it both ways, but {cause}")
     return settings
+
+
+def _forests_with_default_doc(config: Config) -> tuple[str, ...]:
+    doc = config.inputs.get("doc")
+    if doc is None or not doc.by_ecosystem or doc.path or doc.value is not None or doc.sum or doc.depths:
+        return ()
+    return tuple(name for name in FORESTS if name not in doc.by_ecosystem)
 
 
 def _constants(config: Config, constants: Constants, findings: Findings) -> Constants:

@@ -16,6 +16,13 @@ _TABLE_15 = {
     ("sheep", "food"): {"Cd": "1.25 0.70 45 1.25", "Hg": "0.28 2.3 138 0.28"},
     ("sheep", "animal"): {"Cd": "5 2.8 - 2.8", "Hg": "5.6 182 - 5.6"},
 }
+_TABLE_16 = {
+    ("Cd", "cattle"): "8.8 65",
+    ("Cd", "sheep"): "7.3 25",
+    ("Pb", "cattle"): "155 1382",
+    ("Hg", "cattle"): "2.6 68",
+    ("Hg", "sheep"): "2.4 55",
+}
 _TABLE_19 = {
     ("godwit", "Cd"): "0.14 0.66 1.0 0.067 0.47 0.33",
     ("godwit", "Pb"): "123 534 1024 69 412 426",
@@ -50,6 +57,14 @@ def _livestock(settings: Settings) -> Rows:
             yield from paired((f"{metal}, {animal} {aim}, {organ}" for organ in ours), printed, ours.values())
 
 
+def _grazing(settings: Settings) -> Rows:
+    choices = {"receptors": ("cattle", "sheep", "cattle_toxicity", "sheep_toxicity")}
+    found = model(settings, choices, ecosystem="grassland", Cd_grass=0.13, Pb_grass=2.2, Hg_grass=0.017)
+    for (metal, animal), printed in _TABLE_16.items():
+        ours = (found[f"{metal}_crit_total_{animal}{end}"][0] for end in ("", "_toxicity"))
+        yield from paired((f"{metal}, {animal} {aim}" for aim in ("as food", "for their health")), printed, ours)
+
+
 def _badger_intake(settings: Settings) -> Rows:
     metals = ("Cd", "Pb")
     intakes = (food_chain.worm_eater_intake("badger", metal, settings.constants) for metal in metals)
@@ -58,7 +73,7 @@ def _badger_intake(settings: Settings) -> Rows:
 
 def _worm_eaters(settings: Settings) -> Rows:
     soils = {name: values * 2 for name, values in _PROPERTIES.items()}
-    choices = {"receptors": ("badger", "godwit")}
+    choices = {"receptors": ("badger", "godwit"), "constants": settings.constants.override({"ecec.carbon": 0})}
     found = model(settings, choices, ecosystem="grassland", ph_kcl=_FARMED + _NATURAL, **soils)
     for (animal, metal), printed in _TABLE_19.items():
         items = (f"{animal}, {metal}, {use} {soil}" for use in ("farmed", "natural") for soil in _SOILS)
@@ -110,8 +125,13 @@ CHECKS = (
     Check(
         f"{BERLIN} 4.1, Table 15: acceptable intakes of livestock, mg/day",
         _livestock,
-        "For Cd in sheep as food it prints the kidney's intake as the lowest, but the liver's is lower. We use that. "
-        "Table 16 needs contents of grass that are not printed.",
+        "For Cd in sheep as food it prints the kidney's intake as the lowest, but the liver's is lower. We use that.",
+    ),
+    Check(
+        f"{BERLIN} 4.1, Table 16: soil limits for livestock, mg/kg",
+        _grazing,
+        "The contents of grass are not printed. Solved backwards they are Cd 0.13, Pb 2.2 and Hg 0.017 mg/kg, so three "
+        "of these rows check nothing. For Cd in sheep as food, ours is for the liver and theirs for the kidney.",
     ),
     Check(
         f"{BERLIN} 4.1, Table 17: acceptable intakes of the badger, mg/day",
@@ -121,7 +141,9 @@ CHECKS = (
     Check(
         f"{BERLIN} 4.1, Table 19: soil limits for the godwit and the badger, mg/kg",
         _worm_eaters,
-        "On a diet of worms alone. The godwit's intakes are inferred from this table, so its rows check only how the "
+        "On a diet of worms alone, and without the -5.9 of Eq. 30 for the CEC, which its authors evidently dropped. "
+        "Runs keep the equation, and so lie 3 to 18 % lower. "
+        "The godwit's intakes are inferred from this table, so its rows check only how the "
         "limit varies with the soil. Table 22 repeats the godwit's natural soils as the badger's.",
     ),
     Check(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from critload.inputs.tables.table import Table
 from critload.model.cells import Absent, Cells
 from critload.model.settings import Settings
 from critload.model.transfer.catalogue import FUNCTIONS, SPECIATION, metals_of
+from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain
 from critload.model.transfer.fit import Fit
 from critload.model.transfer.pools import SOIL_POOLS, Pools, soil_for
 from critload.names import METALS, OBSERVED, Array, Mask
@@ -91,6 +93,13 @@ def _predictions(
                 fit.outside(given, soil),
                 fit.coefficients.get("se", np.nan),
             )
+    if has_chain(metal, cells.settings) and "reactive" in measured:
+        chain, fit = Chain(cells, metal), Fit(FREE_FUNCTION, metal, cells.constants)
+        for pool in measured.keys() & {"free", "dissolved"}:
+            with suppress(Absent):
+                given = measured["reactive"]
+                found = chain.dissolved(given) if pool == "dissolved" else 10 ** chain.log_free(given)
+                yield "chain", pool, found, fit.outside(given, soil_for(cells, fit)), np.nan
     if metal != "Hg" and {"dissolved", "free"} <= measured.keys():
         try:
             free = 10 ** Pools(cells, metal, {"dissolved": measured["dissolved"]}).log_free

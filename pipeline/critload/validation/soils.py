@@ -41,9 +41,9 @@ def _dissolved_limits(settings: Settings) -> Rows:
     ph, doc = np.tile(np.linspace(5, 7, 21), 4), np.repeat([10, 15, 20, 35], 21)
     found = model(settings, {}, ph_solution=ph, doc=doc, organic_matter=np.where(doc == 35, 80, 5))
     metals = ("Cd", "Pb", "Cu", "Zn")
-    yield from paired(
-        metals, "1.6 2.2 5.2 37", (float(np.median(found[f"{metal}_crit_dissolved"])) for metal in metals)
-    )
+    for title, chosen in (("DOC 10", doc == 10), ("four levels of DOC", doc > 0)):
+        medians = (float(np.median(found[f"{metal}_crit_dissolved"][chosen])) for metal in metals)
+        yield from paired((f"{metal}, {title}" for metal in metals), "1.6 2.2 5.2 37", medians)
 
 
 def _mercury_in_solution(settings: Settings) -> Rows:
@@ -122,8 +122,9 @@ CHECKS = (
     Check(
         "de Vries et al. (2007), Table 11: median dissolved limits, mg/m³",
         _dissolved_limits,
-        "Over pH 5-7 and DOC 10, 15, 20 and 35 mg/L, the last as an organic soil. Theirs are from WHAM, with aluminium "
-        "equations that they do not print. Ours are all higher, and so less protective. The cause is not known.",
+        "Theirs are from WHAM over pH 5-7, but the paper does not say over which DOC, so this is a weak check. We give "
+        "ours at DOC 10 mg/L, and over its four levels of 10, 15, 20 and 35. The printed medians lie between the two "
+        "for Cd and Pb, and 6 to 7 % below the first for Cu and Zn.",
     ),
     Check("de Vries et al. (2007), Table 11: the range of dissolved Hg, mg/m³", _mercury_in_solution),
     Check("Tipping et al. (2010), Table 4: limits of Hg", _tipping, "Its last column needs WHAM, and is left out."),

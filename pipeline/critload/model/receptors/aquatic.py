@@ -5,6 +5,7 @@ import numpy as np
 from critload.model import waters
 from critload.model.cells import Absent, Cells
 from critload.model.receptors.base import Results
+from critload.model.tolerance import exceeds
 from critload.names import Array
 
 
@@ -17,7 +18,7 @@ def _runoff(cells: Cells) -> Array:
 def _lake_share(cells: Cells) -> Array:
     def from_areas() -> Array:
         share: Array = cells.given("lake_area") / cells.given("catchment_area")
-        return np.where(share > 1, np.nan, share)
+        return np.where(exceeds(share, 1), np.nan, np.minimum(share, 1))
 
     return cells.first("lake_share, or lake_area and catchment_area", lambda: cells.given("lake_share"), from_areas)
 

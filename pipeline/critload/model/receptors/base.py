@@ -13,7 +13,7 @@ from critload.names import ECOSYSTEMS, Array
 # The limit or load of a receptor that a cell does not have. Unlike a missing one, it leaves the lowest to the others.
 NOT_APPLICABLE = np.inf
 LAND = ECOSYSTEMS[1:]
-TERMS = ("total", "reactive", "dissolved", "water", "load")
+TERMS = ("total", "reactive", "dissolved", "water", "load", "own_solution")
 
 Results = Iterator[tuple[str, Array]]
 
@@ -24,6 +24,7 @@ class Receptor:
 
     "total" and "reactive" are limits in the soil (mg/kg), "dissolved" is that in solution (mg/m3), "water" is the flux
     that carries it away (m/yr), and "load" is the critical load. Those that it does not yield follow from the others.
+    Where the load is for another layer than the cell's soil, "own_solution" is the limit of that soil's solution.
 
     The groups "ecosystem" and "health" make up the lowest load. A receptor of "rain" or "waters" is reported apart.
     `against` is what its load is compared with: all inputs, deposition alone, or wet deposition. If the inputs of an
@@ -55,6 +56,11 @@ class Assessment:
     terms: dict[str, Array] = field(default_factory=dict)
     results: dict[str, Array] = field(default_factory=dict)
     lacking: str = ""
+
+    @property
+    def solution_limit(self) -> Array | None:
+        """The limit by which the solution of the cell's own soil is judged."""
+        return self.terms.get("own_solution", self.terms.get("dissolved"))
 
 
 def assess(cells: Cells, metal: str, name: str, receptor: Receptor) -> Assessment:

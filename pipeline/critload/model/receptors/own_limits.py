@@ -8,6 +8,7 @@ from critload.model.flags import Flag
 from critload.model.receptors.base import Results
 from critload.model.settings import Settings
 from critload.model.soil import exp10
+from critload.model.tolerance import outside
 from critload.model.transfer.pools import Pools
 
 
@@ -25,7 +26,7 @@ def own_limit(cells: Cells, metal: str) -> Results:
         limit, is_held = limits.by_ecec(ecec=cells.ecec, nodes=k)
         cells.flag(Flag.ecec_held, is_held)
         tested = cells.constants.group(f"own_tests.{metal}")
-        is_outside = (cells.ecec < tested.get("ecec_low", 0)) | (cells.ecec > tested.get("ecec_high", np.inf))
+        is_outside = outside(cells.ecec, tested.get("ecec_low", 0), tested.get("ecec_high", np.inf))
         cells.flag(Flag.__members__.get(f"{metal}_outside_tests", Flag.transfer_extrapolated), is_outside)
         along = np.log10(np.maximum(cells.ecec, 0.5))
     if (error := cells.limit_error(metal, along)) is not None:

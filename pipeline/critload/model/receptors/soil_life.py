@@ -9,9 +9,10 @@ from critload.model.cells import Absent, Cells
 from critload.model.flags import Flag
 from critload.model.receptors.base import NOT_APPLICABLE, Results
 from critload.model.receptors.own_limits import own_pool
-from critload.model.settings import DEFAULT_LIMITS, FLAT_LIMITS, Settings
+from critload.model.settings import FLAT_LIMITS, Settings
 from critload.model.soil import exp10
 from critload.model.speciation.dissolved import held_ph
+from critload.model.tolerance import exceeds
 from critload.model.transfer.fit import Fit, on_suspended_matter
 from critload.model.transfer.pools import SOIL_POOLS
 from critload.names import Array
@@ -30,7 +31,8 @@ def ecotoxicity(cells: Cells, metal: str) -> Results:
         for pool, limit in _mercury_in_soil(cells) if metal == "Hg" else _soil_limits(cells, metal):
             yield f"crit_{pool}", limit
             if own_limit is None:
-                yield pool, _where_mercury_holds(cells, limit) if metal == "Hg" else limit
+                is_exempt = metal == "Hg" and not cells.settings.flat_mercury
+                yield pool, np.where(cells.is_too_mineral, NOT_APPLICABLE, limit) if is_exempt else limit
 
     dissolved = own_limit if own_limit is not None else _dissolved_limit(cells, metal)
     leaving = dissolved
@@ -38,8 +40,10 @@ def ecotoxicity(cells: Cells, metal: str) -> Results:
         leaving = _with_particles(cells, metal, dissolved)
     yield "crit_dissolved", leaving
     yield "dissolved", dissolved
+    if metal == "Hg" and own_limit is None:
+        yield "own_solution", np.where(cells.is_too_mineral, NOT_APPLICABLE, dissolved)
     # Particles carry metal off as more water would.
-    water = cells.leaching_for(metal)
+    water = cells.leaching_for(metal, for_load=True)
     yield "water", water if leaving is dissolved else water * leaving / dissolved
 
 
@@ -62,11 +66,11 @@ def _soil_limits(cells: Cells, metal: str) -> Results:
         reactive = cells.full(constants[f"{FLAT_LIMITS}.{metal}.reactive"])
     else:
         soil = {"ph": cells.ph, "organic_matter": cells.organic_matter}
-        reactive = limits.critical_reactive(metal, **soil, constants=constants)
+        reactive = limits.critical_reactive(metal, **soil, limits=cells.settings.limits, constants=constants)
         cells.flag(Flag[f"{metal}_outside_tests"], limits.outside_tests(metal, **soil, constants=constants))
     yield "reactive", reactive
     soil = {"organic_matter": cells.organic_matter, "clay": cells.clay}
-    cells.flag(Flag.total_extrapolated, reactive > constants[f"total.{metal}.calibrated_to"])
+    cells.flag(Flag.total_extrapolated, exceeds(reactive, constants[f"total.{metal}.calibrated_to"]))
     if cells.settings.wants(f"{metal}_crit_total") or any(f"{metal}_{pool}" in cells.inputs for pool in SOIL_POOLS):
         yield "total", Fit("de_vries_total", metal, constants).forward(reactive, soil)
 
@@ -81,8 +85,7 @@ def _dissolved_limit(cells: Cells, metal: str) -> Array:
     solutions = cells.solutions
     shift = cells.limit_error(metal, solutions.ph)
     limit = solutions.critical(metal, cells.settings.limits, interpolate=cells.settings.interpolate, shift=shift)
-    cells.flag(Flag.ph_held, np.abs(solutions.ph - cells.ph) > 0)
-    cells.flag(Flag.not_converged, np.isnan(limit) & solutions.is_known)
+    cells.flag_speciation(limit, asked=np.True_)
     return limit
 
 
@@ -111,27 +114,22 @@ def _mercury_in_soil(cells: Cells) -> Results:
     yield "total", limit
 
 
-def _where_mercury_holds(cells: Cells, limit: Array) -> Array:
-    """The soil limit of de Vries et al. (2007) is for organic soils. Tipping et al. (2010) tested mineral ones too."""
-    if cells.settings.flat_mercury or cells.settings.mercury_limits not in (DEFAULT_LIMITS, "lofts_2004"):
-        return limit
-    return np.where(cells.organic_matter <= cells.constants["mercury.organic_above"], NOT_APPLICABLE, limit)
-
-
 def _mercury_dissolved(cells: Cells) -> Array:
-    """The limit holds in the humus layer of forests, and elsewhere only in soils rich in organic matter."""
-    constants = cells.constants
+    """The limit always holds in the humus layer of forests. Elsewhere it holds unless the soil is too mineral."""
+    chosen, doc = cells.settings.mercury_limits, cells.doc_for("Hg", for_load=True)
+    limit = limits.mercury_dissolved(doc=doc, limits=chosen, constants=cells.constants)
+    if (error := cells.limit_error("Hg", cells.full(0))) is not None:
+        limit = limit * exp10(error)
+    if chosen == "tipping_2010":
+        return limit
     try:
-        om = cells.organic_matter
+        is_unknown = np.isnan(cells.organic_matter)
     except Absent:
         if "ecosystem" not in cells.inputs:
             raise
-        om = cells.full(np.nan)
-    limit = limits.mercury_dissolved(doc=cells.doc_for("Hg"), limits=cells.settings.mercury_limits, constants=constants)
-    if (error := cells.limit_error("Hg", cells.full(0))) is not None:
-        limit = limit * exp10(error)
-    elsewhere = np.where(np.isnan(om), np.nan, NOT_APPLICABLE)
-    return np.where(cells.in_humus | (om > constants["mercury.organic_above"]), limit, elsewhere)
+        is_unknown = np.ones(cells.size, dtype=bool)
+    elsewhere = np.where(is_unknown, np.nan, np.where(cells.is_too_mineral, NOT_APPLICABLE, limit))
+    return np.where(cells.is_forest, limit, elsewhere)
 
 
 def invertebrates(cells: Cells, metal: str) -> Results:

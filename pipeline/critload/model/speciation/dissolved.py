@@ -8,12 +8,19 @@ from critload.model.constants import Constants
 from critload.model.limits import critical_log_free
 from critload.model.speciation.lookup import LookupTable, Points
 from critload.model.speciation.solver import solve
+from critload.model.tolerance import exceeds
 from critload.names import Array, Index
 
 MG_PER_M3_PER_G_PER_L = 1e6
 # A table's axes are pH, log DOC and log Ca, and in a draw the errors of log Al and of the log limit.
 TABLE_STEPS = {"ph": 0.025, "doc": 0.05, "calcium": 0.1}
 DRAW_STEPS = {"ph": 0.05, "doc": 0.125, "calcium": 0.125, "aluminium": 0.2, "shift": 0.2}
+# The rise of dissolved metal from its limit is a power law between these levels of the free ion, in log units above
+# its limit. It changes slowly with the soil, so its table is coarse.
+LEVEL_STEP = 0.25
+LEVELS = LEVEL_STEP * np.arange(-12, 13)
+RISE_STEPS = {"ph": 0.05, "doc": 0.1, "calcium": 0.1, "level": LEVEL_STEP}
+DRAWN_RISE_STEPS = RISE_STEPS | {"ph": 0.2, "doc": 0.25, "calcium": 0.25, "aluminium": 0.5}
 TRACE = 1e-12  # DOC or Ca that stands for none under a logarithm
 SOLVED_AT_ONCE = 16_384
 CHEMISTRY = ("solution", "iron", "aluminium", "fulvic", "water", "complexes")  # the starts of its constants' names
@@ -57,14 +64,26 @@ def _at_limit(metal: str, limits: str, constants: Constants, axes: Axes, organic
     return _solve_points(metal, axes, organic, points, free, constants, is_total=False)
 
 
+def _over_limit(metal: str, limits: str, constants: Constants, axes: Axes, organic: Index, points: Array) -> Array:
+    """Return dissolved metal over its limit. The last row of the `points` is the level of the free ion."""
+    both = np.hstack([points, points])
+    both[0], both[-1, organic.size :] = held_ph(both[0], constants), 0
+    at_level, at_limit = np.split(
+        _at_limit(metal, limits, constants, (*axes[:-1], "shift"), np.tile(organic, 2), both), 2
+    )
+    return at_level / at_limit
+
+
 def _steps(axes: Axes) -> list[float]:
-    return [(TABLE_STEPS if set(axes) <= set(TABLE_STEPS) else DRAW_STEPS)[axis] for axis in axes]
+    steps = next(one for one in (TABLE_STEPS, DRAW_STEPS, RISE_STEPS, DRAWN_RISE_STEPS) if set(axes) <= set(one))
+    return [steps[axis] for axis in axes]
 
 
 @lru_cache(maxsize=128)
 def table(metal: str, limits: str, constants: Constants, axes: Axes) -> LookupTable:
-    """Return the table of the dissolved limit. With the axes of a draw it has too many cells to check each."""
-    return LookupTable(partial(_at_limit, metal, limits, constants, axes), is_checked=set(axes) <= set(TABLE_STEPS))
+    """Return the table of the dissolved limit, or of the rise from it. With more axes it is too large to check."""
+    function = partial(_over_limit if "level" in axes else _at_limit, metal, limits, constants, axes)
+    return LookupTable(function, is_checked=set(axes) <= set(TABLE_STEPS))
 
 
 class Solutions:
@@ -87,7 +106,8 @@ class Solutions:
         self.ph, self.constants = held_ph(ph, constants), constants
         self.is_known = np.isfinite(ph + doc + organic_matter)
         self._doc, self._calcium, self._aluminium = doc, calcium, aluminium
-        self._organic = organic_matter > constants["aluminium.organic_above"]
+        self._limits: dict[tuple[str, str, bool], Array] = {}
+        self.is_organic = exceeds(organic_matter, constants["aluminium.organic_above"])
 
     @cached_property
     def _groups(self) -> list[tuple[Index | slice, Axes, Points]]:
@@ -102,7 +122,7 @@ class Solutions:
                     along |= {} if values is None else {name: np.log10(np.maximum(values[cells], TRACE))}
                 along |= {} if self._aluminium is None else {"aluminium": self._aluminium[cells]}
                 points = Points(
-                    self._organic[cells].view(np.uint8), np.array(list(along.values())), _steps(tuple(along))
+                    self.is_organic[cells].view(np.uint8), np.array(list(along.values())), _steps(tuple(along))
                 )
                 groups.append((cells, tuple(along), points))
         return groups
@@ -115,6 +135,13 @@ class Solutions:
 
         de Vries et al. (2007), Eq. 15.
         """
+        if shift is not None:
+            return self._critical(metal, limits, interpolate, shift)
+        if (key := (metal, limits, interpolate)) not in self._limits:
+            self._limits[key] = self._critical(*key, None)
+        return self._limits[key]
+
+    def _critical(self, metal: str, limits: str, interpolate: bool, shift: Array | None) -> Array:
         molar = np.full_like(self.ph, np.nan)
         for cells, axes, points in self._groups:
             if shift is not None:
@@ -125,6 +152,42 @@ class Solutions:
             else:
                 molar[cells] = _at_limit(metal, limits, self.constants, axes, points.kinds, points.values)
         return molar * self._mg_per_m3(metal)
+
+    def _rises_at(self, metal: str, limits: str, levels: Array, interpolate: bool) -> Array:
+        """`levels` has rows of one level for each soil, and NaN where none is asked for."""
+        rises = np.full_like(levels, np.nan)
+        for cells, along, soils in self._groups:
+            axes, own = (*along, "level"), levels[:, cells]
+            # A table takes a row at a time, to spare memory. The solver is quickest with all at once.
+            for rows in np.arange(len(own)).reshape((-1, 1) if interpolate else (1, -1)):
+                kinds, values = np.tile(soils.kinds, rows.size), np.tile(soils.values, rows.size)
+                found = own[rows].ravel()
+                if (is_asked := ~np.isnan(found)).any():
+                    asked = slice(None) if is_asked.all() else is_asked
+                    points = Points(kinds[asked], np.vstack([values[:, asked], found[asked]]), _steps(axes))
+                    found[asked] = np.log(
+                        table(metal, limits, self.constants, axes)(points)
+                        if interpolate
+                        else _over_limit(metal, limits, self.constants, axes, points.kinds, points.values)
+                    )
+                rises[rows[0] : rows[-1] + 1, cells] = found.reshape(rows.size, -1)
+        return rises
+
+    def rises(self, metal: str, limits: str, *, interpolate: bool = False) -> Array:
+        """Return ln (dissolved metal / its limit) in a row for each soil, with the free ion at each of `LEVELS`."""
+        levels = np.repeat(LEVELS[:, None].astype(self.ph.dtype), self.ph.size, axis=1)
+        return np.ascontiguousarray(self._rises_at(metal, limits, levels, interpolate).T)
+
+    def rise(self, metal: str, limits: str, level: Array, *, interpolate: bool = False) -> Array:
+        """Return the same at one level for each soil. Beyond the ends of `LEVELS` the last power law goes on."""
+        is_in_table = (np.abs(level) <= LEVELS[-1]) & interpolate  # which interpolates between the levels itself
+        found: Array = self._rises_at(metal, limits, np.where(is_in_table, level, np.nan)[None], interpolate)[0]
+        if not is_in_table.all():
+            below = np.clip(LEVEL_STEP * np.floor(level / LEVEL_STEP), float(LEVELS[0]), float(LEVELS[-2]))
+            ends = np.where(is_in_table, np.nan, np.stack([below, below + LEVEL_STEP]))
+            low, high = self._rises_at(metal, limits, ends, interpolate)
+            found = np.where(is_in_table, found, low + (level - below) / LEVEL_STEP * (high - low))
+        return found
 
     def _solved(self, metal: str, molar: Array, *, is_total: bool) -> Array:
         found = np.full_like(self.ph, np.nan)

@@ -77,7 +77,10 @@ class _Problem:
             bulk[rows] *= (self.constants[f"solution.{name}"] + extra) / (bulk[rows] * spread[rows]).sum(axis=0)
 
         def activity(name: str) -> Array:
-            return np.exp(ln_activity[species.names.index(name)]) if name in species.names else np.zeros_like(charge)
+            if name not in species.names:
+                return np.zeros(charge.shape)
+            found: Array = np.exp(ln_activity[species.names.index(name)])
+            return found
 
         bound, charge_found = self.acid.bind(
             protons=activity("H"),

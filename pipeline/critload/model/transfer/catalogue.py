@@ -19,6 +19,7 @@ class Function:
 
     `units` are those of the two pools in the fit. `calibration` names the soils in data/calibration.toml, where they
     are published. The coefficients are under `constants`, or else under "transfer" and the function's name.
+    A regression of the `inert` metal gives the rest. One is never the default for a metal that it is `unfit_for`.
     """
 
     takes: str
@@ -28,6 +29,8 @@ class Function:
     two_way: bool = False
     constants: str = ""
     doc_in_moles: bool = False
+    inert: bool = False
+    unfit_for: tuple[str, ...] = ()
 
 
 _MOLAR = ("mol/kg", "mol/L")
@@ -36,6 +39,7 @@ FUNCTIONS = {
     "dutch_reactive": Function(
         "total", "reactive", ("mol/kg", "mol/kg"), "dutch_extracts", constants="reactive_from_total"
     ),
+    "dutch_inert": Function("total", "reactive", calibration="dutch_inert", inert=True),
     "slovak_reactive": Function("total", "reactive"),
     "uk_reactive": Function("total", "reactive", calibration="uk"),
     "all_reactive": Function("total", "reactive"),
@@ -60,8 +64,9 @@ FUNCTIONS = {
     "dutch_dissolved": Function("reactive", "dissolved", _MOLAR, "dutch"),
     "dutch_dissolved_doc": Function("reactive", "dissolved", _MOLAR, "dutch"),
     "german_free": Function("nh4no3", "free", _MOLAR, "german"),
-    "german_free_simple": Function("nh4no3", "free", _MOLAR, "german"),
-    "german_dissolved": Function("nh4no3", "dissolved", _MOLAR, "german"),
+    "german_free_simple": Function("nh4no3", "free", _MOLAR, "german", unfit_for=("Cd",)),
+    "german_dissolved": Function("nh4no3", "dissolved", _MOLAR, "german", unfit_for=("Cd",)),
+    "german_dissolved_simple": Function("nh4no3", "dissolved", _MOLAR, "german"),
     "german_dissolved_doc": Function("nh4no3", "dissolved", _MOLAR, "german", doc_in_moles=True),
 }
 # These have no coefficients until a derived file gives them some. Of those for one step, a metal can have only one.
@@ -89,11 +94,11 @@ class Step:
 
 STEPS = {
     "total": Step("total_hf", ("total",), ("german_total",)),
-    "reactive": Step("total", ("reactive", "edta"), ("dutch_reactive", "mercury_reactive")),
+    "reactive": Step("total", ("reactive", "edta"), ("dutch_reactive", "dutch_inert", "mercury_reactive")),
     "edta": Step("edta", ("reactive",), ("slovak_edta",)),
     "free": Step("reactive", ("free",), ("de_vries_free",)),
     "dissolved": Step("reactive", ("dissolved",), ("freundlich", "freundlich_cu_zn", "mercury_organic")),
-    "nh4no3_free": Step("nh4no3", ("free",), ("german_free",)),
+    "nh4no3_free": Step("nh4no3", ("free",), ("german_free_simple",)),
     "nh4no3_dissolved": Step("nh4no3", ("dissolved",), ("german_dissolved",)),
 }
 
@@ -154,5 +159,12 @@ def check_choice(step: str, name: str) -> None:
 def choose(step: str, metal: str, chosen: Mapping[str, Sequence[str]], constants: Constants) -> str | None:
     """Return the first function for a step that has the metal: a derived one, the chosen ones, then the defaults."""
     own = [name for name, (takes, gives, _) in OWN.items() if takes == STEPS[step].takes and gives in STEPS[step].gives]
-    names = (*own, *chosen.get(step, ()), *STEPS[step].defaults)
-    return next((name for name in names if metal in metals_of(name, constants)), None)
+    defaults = [name for name in STEPS[step].defaults if metal not in FUNCTIONS[name].unfit_for]
+    return next(
+        (name for name in (*own, *chosen.get(step, ()), *defaults) if metal in metals_of(name, constants)), None
+    )
+
+
+def is_chosen(step: str, metal: str, chosen: Mapping[str, Sequence[str]], constants: Constants) -> bool:
+    """Tell whether the user has set the function of a step, in the configuration or by a derived file."""
+    return step in chosen or choose(step, metal, chosen, constants) in OWN

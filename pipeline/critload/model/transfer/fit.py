@@ -1,5 +1,6 @@
 """One transfer function for one metal, applied to soils."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from critload.errors import InputError, listing
 from critload.model.constants import Constants
 from critload.model.limits import KG_PER_M3_PER_MG_PER_L
 from critload.model.soil import exp10, log_content
+from critload.model.tolerance import exceeds, outside
 from critload.model.transfer.catalogue import Function, find, metals_of, prefix_of, refusal
 from critload.names import ERROR, PARENT_MATERIALS, Array, Mask
 
@@ -18,7 +20,6 @@ from critload.names import ERROR, PARENT_MATERIALS, Array, Mask
 PROPERTIES = {"ph": "ph", "om": "organic_matter", "clay": "clay", "doc": "doc"}
 # A unit in mg/kg or mg/m3, over the molar mass.
 _MOLAR_UNITS = {"mol/kg": 1e3, "mol/g": 1e6, "mol/L": 1e6, "mmol/L": 1e3, "umol/L": 1.0}
-_EDGE = 1e-6  # A value on the edge of a range stays inside it after rounding to single precision.
 
 Soil = Mapping[str, Array]
 
@@ -96,10 +97,12 @@ class Fit:
         for name in ("om", "clay"):
             if name in k:
                 term = term + k[name] * log_content(soil[PROPERTIES[name]], self.constants)
+        if function.inert:  # It was fitted on organic carbon.
+            term = term - k["om"] * math.log10(self.constants["soil.organic_matter_per_carbon"])
         if "ph" in k:
             term = term + k["ph"] * soil["ph"]
         if "doc" in k:
-            doc = soil["doc"] / (1000 * self.constants["molar_mass.C"]) if function.doc_in_moles else soil["doc"]
+            doc = soil["doc"] * self.constants["doc_in_moles"] if function.doc_in_moles else soil["doc"]
             with np.errstate(divide="ignore"):
                 term = term + k["doc"] * np.log10(doc)
         power = 1 / k["n"] if function.two_way else k[function.takes]
@@ -107,11 +110,27 @@ class Fit:
         takes, gives = map(self._log_unit, (function.takes, function.gives), function.units)
         return term + gives - power * takes, power
 
-    def forward(self, values: Array, soil: Soil) -> Array:
-        """Return the pool that it gives. No extract holds more than aqua regia, nor that more than HF (assumed)."""
+    @property
+    def warning(self) -> str:
+        """What a user of it must know, if anything."""
+        if self.coefficients.get(self.function.takes, 1) > 0:
+            return ""
+        return (
+            f'"{self.name}" gives less {self.function.gives} {self.metal} the more the soil holds, so a polluted soil '
+            "looks safer than a clean one (Schütze et al. 2003, 4.2.4.1). Do not judge a soil by it."
+        )
+
+    def _regression(self, values: Array, soil: Soil) -> Array:
         log_factor, power = self.power_law(soil)
         with np.errstate(divide="ignore", invalid="ignore"):
             found: Array = exp10(log_factor) * values**power
+        return found
+
+    def forward(self, values: Array, soil: Soil) -> Array:
+        """Return the pool that it gives. No extract holds more than aqua regia, nor that more than HF (assumed)."""
+        found = self._regression(values, soil)
+        if self.function.inert:
+            found = np.maximum(values - found, self.constants["soil.least_reactive_share"] * values)
         if self.function.takes in ("total_hf", "total"):
             return np.minimum(found, values)
         # Table 8 of de Vries et al. (2007) applies this floor, though their text does not say so.
@@ -131,15 +150,17 @@ class Fit:
 
     def outside(self, values: Array, soil: Soil) -> Mask:
         """Mark the soils, with these `values` of the pool that it takes, that lie outside its calibration."""
-        outside = np.zeros(np.shape(values), dtype=bool)
+        is_outside = np.zeros(np.shape(values), dtype=bool)
+        if self.function.inert:
+            is_outside |= exceeds(self.forward(values, soil), values - self._regression(values, soil))
         for name, (low, high) in self.ranges.items():
             found = values if name == self.function.takes else soil.get(name)
             if found is not None:
                 lowest, highest = (
                     (self._coefficient(end, soil) for end in ("low", "high")) if name == "total_hf" else (low, high)
                 )
-                outside |= (found < lowest * (1 - _EDGE)) | (found > highest * (1 + _EDGE))
-        return outside & np.isfinite(values)
+                is_outside |= outside(found, lowest, highest)
+        return is_outside & np.isfinite(values)
 
 
 def on_suspended_matter(

@@ -9,8 +9,10 @@ import numpy as np
 from critload.model.cells import Absent, Cells
 from critload.model.flags import Flag
 from critload.model.speciation.dissolved import Solutions
-from critload.model.transfer.catalogue import OWN, SPECIATION, STEPS, choose
+from critload.model.transfer.catalogue import OWN, SPECIATION, STEPS, choose, is_chosen
+from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain
 from critload.model.transfer.fit import PROPERTIES, Fit
+from critload.model.transfer.isotherm import Isotherm
 from critload.names import ERROR, Array
 
 SOIL_POOLS = ("total", "total_hf", "reactive", "edta", "nh4no3")
@@ -46,6 +48,20 @@ class Pools:
             raise Unmeasured(f"{self.metal}_{pool}")
         return self.known[pool]
 
+    def is_chosen(self, step: str) -> bool:
+        return is_chosen(step, self.metal, self.cells.settings.transfer, self.cells.constants)
+
+    @cached_property
+    def chain(self) -> Chain | None:
+        """The way from soil to solution, unless the limits have none or the user has chosen another."""
+        cells = self.cells
+        if not has_chain(self.metal, cells.settings) or self.is_chosen("dissolved"):
+            return None
+        if "doc" not in cells.inputs and "ecosystem" not in cells.inputs:
+            cells.notes["Without doc or an ecosystem, dissolved metal follows the Freundlich function."] = None
+            return None
+        return Chain(cells, self.metal)
+
     def _function(self, step: str) -> str:
         cells, link = self.cells, STEPS[step]
         name = choose(step, self.metal, cells.settings.transfer, cells.constants)
@@ -63,7 +79,15 @@ class Pools:
         fit = Fit(self._function(step), self.metal, self.cells.constants)
         soil = soil_for(self.cells, fit)
         self.cells.flag(Flag.transfer_extrapolated, fit.outside(values, soil))
+        if fit.warning:
+            self.cells.notes[f"methods.transfer.{step}: {fit.warning}"] = None
         found = fit.forward(values, soil)
+        if step == "reactive" and not self.is_chosen(step) and self.chain:
+            # A draw's error comes on top of the bent regression.
+            plain = {name: one for name, one in soil.items() if not name.startswith(ERROR)}
+            expected = found if len(plain) == len(soil) else fit.forward(values, plain)
+            error = np.divide(found, expected, out=np.ones_like(found), where=expected > 0)
+            return np.minimum(self.chain.through_limits(expected, total=values) * error, values)
         return self._through("edta", found) if fit.function.gives == "edta" else found
 
     def _first(self, *routes: tuple[Callable[[], Array], Callable[[Array], Array]]) -> Array:
@@ -111,7 +135,7 @@ class Pools:
         """From dissolved metal by the speciation, and else from the soil by a transfer function."""
         return self._first(
             (lambda: self._known("dissolved"), lambda values: self._speciate(Solutions.log_activity, values)),
-            (lambda: self.reactive, lambda values: self._log_through("free", values)),
+            (lambda: self.reactive, self._log_free),
             (lambda: self._known("nh4no3"), lambda values: self._log_through("nh4no3_free", values)),
         )
 
@@ -119,21 +143,41 @@ class Pools:
         with np.errstate(divide="ignore"):
             return np.log10(self._through(step, values))
 
+    def _log_free(self, reactive: Array) -> Array:
+        if self.is_chosen("free") or not self.chain:
+            return self._log_through("free", reactive)
+        self.flag_isotherm(reactive)
+        return self.chain.log_free(reactive)
+
     def _dissolve(self, reactive: Array) -> Array:
+        if self.chain:
+            self.flag_isotherm(reactive)
+            return self.chain.dissolved(reactive)
         if self._function("dissolved") == SPECIATION:
             return self._speciate(Solutions.dissolved, self._log_through("free", reactive))
         return self._through("dissolved", reactive)
 
     def _speciate(self, solve: Callable[[Solutions, str, Array], Array], amount: Array) -> Array:
-        cells, solutions = self.cells, self.cells.solutions
-        found = solve(solutions, self.metal, amount)
-        cells.flag(Flag.ph_held, (np.abs(solutions.ph - cells.ph) > 0) & ~np.isnan(amount))
-        cells.flag(Flag.not_converged, np.isnan(found) & solutions.is_known & np.isfinite(amount) & (amount != 0))
+        found = solve(self.cells.solutions, self.metal, amount)
+        self.cells.flag_speciation(found, asked=np.isfinite(amount) & (amount != 0))
         return found
 
-    def two_way(self) -> Fit:
-        """Return the function between reactive and dissolved metal, if it may be used in both directions."""
+    def _freundlich(self) -> Fit:
         name = self._function("dissolved")
         if name == SPECIATION or not (fit := Fit(name, self.metal, self.cells.constants)).function.two_way:
             raise Absent(f'a Freundlich form in methods.transfer.dissolved ("{name}" cannot be run backwards)')
         return fit
+
+    @cached_property
+    def isotherm(self) -> Isotherm:
+        """Dissolved metal at any reactive metal, if the way between them may be taken in both directions."""
+        if self.chain:
+            return self.chain.isotherm()
+        fit = self._freundlich()
+        log_factor, power = fit.power_law(soil_for(self.cells, fit))
+        return Isotherm.power_law(self.cells.full(1) * 10**log_factor, float(power))
+
+    def flag_isotherm(self, reactive: Array) -> None:
+        """Flag the cells in which `isotherm` is used outside its calibration."""
+        fit = Fit(FREE_FUNCTION, self.metal, self.cells.constants) if self.chain else self._freundlich()
+        self.cells.flag(Flag.transfer_extrapolated, fit.outside(reactive, soil_for(self.cells, fit)))
