@@ -46,6 +46,20 @@ def test_msc_w_under_old_and_new_names(project, surfaces, right):
     assert ("coniferous_forest" in project.warnings) == (right == 8)
 
 
+def test_msc_w_where_its_own_land_cover_lacks_the_surface(project):
+    entry = msc_w(project, Grid=0.3, NeedleLeaf=LON < 10.1, BroadLeaf=1, Crops=1, Seminat=1)
+    found = project.read(LEAD, entry, CONIFERS)
+    assert (found[0, 0], found[0, -1]) == approx((15, 8))
+    assert "m2Grid stands in where it is 0" in project.warnings
+
+
+def test_files_of_one_name_in_two_folders_are_both_added(project):
+    for folder in ("natural", "industry"):
+        (project.folder / folder).mkdir()
+        project.netcdf(f"{folder}/pb.nc", field(ONES, "mg/m2", "total_deposition"))
+    assert project.look(LEAD, {"sum": [{"path": "natural/pb.nc"}, {"path": "industry/pb.nc"}]}) == 20
+
+
 def test_msc_w_in_part_or_twice(project):
     entry = msc_w(project, Grid=0.3, Conif=1)
     assert project.look(LEAD, entry | {"variable": "WDEP_Pb"}) == approx(5)

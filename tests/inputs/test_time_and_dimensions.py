@@ -112,8 +112,8 @@ def test_many_days_are_read_alike_in_any_chunks(project):
     clean = project.read(RAIN, {"path": project.tif("year.tif", rain)})
     path = project.netcdf("a.nc", (dated([1 / 365] * 365, "mm", freq="D") * rain).assign_attrs(units="mm"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("critload.inputs.rasters.raster.SQUARE", 4)
-        patch.setattr("critload.inputs.rasters.raster.MOST_SQUARES", 2)
+        patch.setattr("critload.inputs.rasters.blends.SQUARE", 4)
+        patch.setattr("critload.inputs.rasters.blends.MOST_SQUARES", 2)
         same(project.read(RAIN, {"path": path}), clean)
 
 
@@ -144,6 +144,16 @@ def test_a_part_of_a_year_is_refused_or_warned_of_however_it_was_chosen(project)
     assert "maximum" in project.warnings
     assert project.look(WARMTH, {"path": path}) == approx(9)
     assert not project.warnings
+
+
+def test_names_and_bounds_that_only_look_like_a_part_of_a_year(project):
+    assert (
+        project.look(RAIN, {"path": project.tif("a.tif", np.full((12, 18), 876), about={"descriptions": ["MAR"]})})
+        == 876
+    )
+    assert project.look(RAIN, {"path": project.text("a.csv", even(876, "mm").to_dataframe("MAR").to_csv())}) == 876
+    first_days = bounded(9 * SEASON, "degC", EDGES[:12], EDGES[:12] + pd.Timedelta(days=1))
+    assert project.look(WARMTH, {"path": project.netcdf("a.nc", first_days)}) == approx(9)
 
 
 def test_monthly_means_of_amounts_are_asked_about(project):

@@ -11,7 +11,7 @@ import numpy as np
 from critload.errors import Findings, InputError, at, listing, suggest
 from critload.inputs.codes import class_code, open_legend
 from critload.inputs.context import Context
-from critload.inputs.deposition.centres import EVERYWHERE, addends
+from critload.inputs.deposition.centres import EVERYWHERE, Addend, addends, patched
 from critload.inputs.deposition.checks import check_sum, warn_if_partial
 from critload.inputs.files import Files, place_of
 from critload.inputs.layers import Constant, FilledByNearest, FilledByValue, Layer, Weighted
@@ -128,10 +128,20 @@ class Builder:
             found = addends({path: file_kind(path) for path in paths}, context) if is_open else []
         if not found:
             return self._of_files(key, name, source, paths)
-        parts = []
-        for addend in found:
+
+        def read(addend: Addend) -> Layer:
             own = source.model_copy(update={"variable": [addend.variable]}) if addend.variable else source
-            parts.append((self._of_files(key, name, own, addend.paths), addend.weights))
+            layer = self._of_files(key, name, own, addend.paths)
+            if (
+                addend.whole_cell
+                and isinstance(layer, RasterMap)
+                and isinstance(other := read(addend.whole_cell), RasterMap)
+            ):
+                with at(place):
+                    return patched(layer, other, context.warn)
+            return layer
+
+        parts = [(read(addend), addend.weights) for addend in found]
         return parts[0][0] if len(parts) == 1 else Weighted(parts)
 
     def _of_files(self, key: str, name: str, source: Source, paths: Sequence[str]) -> Layer:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,8 @@ class Origin:
     share: float = 1.0
 
     def __str__(self) -> str:
-        files = listing(self.files) if len(self.files) < 3 else f"{len(self.files)} files from {self.files[0]}"
+        names = [PurePath(file).name for file in self.files]
+        files = listing(names) if len(names) < 3 else f"{len(names)} files, {names[0]} to {names[-1]}"
         return f"{self.name} in " * bool(self.name) + files + f" ({'; '.join(self.notes)})" * bool(self.notes)
 
 

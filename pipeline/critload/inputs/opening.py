@@ -20,11 +20,12 @@ from critload.inputs.formats import NETCDF, RASTERS, TABLES, is_vector, suffix
 from critload.inputs.lookups import looked_up
 from critload.inputs.maps import Map, Meaning, Origin, RasterMap, VectorMap
 from critload.inputs.measures import measures
+from critload.inputs.rasters.blends import Blend, Remembered
 from critload.inputs.rasters.classes import through_tables
 from critload.inputs.rasters.gdal import open_gdal
 from critload.inputs.rasters.joining import join
 from critload.inputs.rasters.netcdf.variables import open_netcdf
-from critload.inputs.rasters.raster import Blend, Remembered, Stack
+from critload.inputs.rasters.raster import Stack
 from critload.inputs.rasters.text.gridded_table import open_gridded_table
 from critload.inputs.series.slips import with_slips
 from critload.inputs.series.steps import MONTHS
@@ -78,8 +79,8 @@ def open_stack(paths: Sequence[str], context: Context) -> Stack:
 
 def raster_map(place: str, stack: Stack, paths: Sequence[str], context: Context) -> Map:
     source, quantity = context.source, context.quantity
-    names = tuple(Path(public(path.removeprefix("/vsicurl/"))).name for path in paths)
-    kind = field_kind(stack.name, stack.title, names[0], context)
+    files = tuple(public(path.removeprefix("/vsicurl/")) for path in paths)
+    kind = field_kind(stack.name, stack.title, Path(files[0]).name, context)
     meaning = replace(_meaning(context, stack.unit, []), labels=stack.labels)
     resampling = source.resampling or quantity.resampling
     if quantity.is_class and resampling != "nearest":
@@ -96,7 +97,7 @@ def raster_map(place: str, stack: Stack, paths: Sequence[str], context: Context)
     if len(rasters) > MONTHS or isinstance(rasters[0], Blend):
         raster = Remembered(raster)
     notes = (*stack.notes, *[f"band {source.band}"] * bool(source.band), *filter(None, [year.how]))
-    origin = Origin(names, stack.name, kind, notes, year.years, year.share)
+    origin = Origin(files, stack.name, kind, notes, year.years, year.share)
     meaning = replace(meaning, quantity=with_slips(year, stack.unit, meaning.conversion, context))
     return RasterMap(place, meaning, raster, resampling, origin=origin)
 
@@ -128,8 +129,8 @@ def vector_map(place: str, context: Context) -> Map:
         meaning = _meaning(context, column.unit, [])
     if meaning.conversion and meaning.conversion.per_cell:
         raise InputError('a mass per cell needs a grid. Give polygons a flux, such as unit = "g/ha/yr".')
-    name = Path(public(str(source.path))).name
-    origin = Origin((name,), field, field_kind(field, "", name, context))
+    path, notes = public(str(source.path)), tuple(filter(None, [source.layer, source.where]))
+    origin = Origin((path,), field, field_kind(field, "", Path(path).name, context), notes)
     return VectorMap(place, meaning, file, pd.Series(numbers, index=cells.index), origin=origin)
 
 

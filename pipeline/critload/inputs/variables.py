@@ -127,7 +127,9 @@ def _whole(
     if series is None and not fixed:
         return variable, quantity
     own = series or _dimension(dataset, fixed[0])
-    steps = with_lengths(lone_step(own.steps, "", "", dataset.attrs | said), context.warn)
+    steps = with_lengths(
+        own.steps if own.size > 1 else lone_step(own.steps, "", "", dataset.attrs | said), context.warn
+    )
     are_years = len(steps) > 1 and all(step.days >= FEWEST_DAYS for step in steps)
     if not (source.years or source.band) and (are_years or not quantity.months):
         return variable, quantity

@@ -6,15 +6,20 @@ The names are those of EcoSystem_mod.f90 in MSC-W's model, and of Atm_NcfOutput.
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from critload.errors import InputError, listing
+from critload.grids.grid import Window
 from critload.inputs.context import Context
-from critload.inputs.deposition.naming import glemos_caption, kind_in
+from critload.inputs.deposition.naming import glemos_caption, kind_in, metals_in
+from critload.inputs.maps import RasterMap
+from critload.inputs.rasters.blends import Patched
 from critload.inputs.rasters.netcdf.variables import map_variables
 from critload.inputs.text import decode
-from critload.names import ECOSYSTEMS
+from critload.names import ECOSYSTEMS, Warn
 
 EVERYWHERE = (1.0,) * len(ECOSYSTEMS)
 # For each ecosystem, the surfaces to average, in order of preference. Version 5.5 renamed Conif and Decid.
@@ -32,11 +37,15 @@ _SURFACES: dict[str, list[tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Addend:
-    """A `variable` of some files, or all that text files hold, with its weight for each ecosystem code."""
+    """A `variable` of some files, or all that text files hold, with its weight for each ecosystem code.
+
+    `whole_cell` stands in where it has no value.
+    """
 
     paths: Sequence[str]
     variable: str | None
     weights: Sequence[float] = EVERYWHERE
+    whole_cell: "Addend | None" = None
 
 
 def addends(kinds: Mapping[str, str], context: Context) -> list[Addend]:
@@ -59,27 +68,38 @@ def _msc_w(variables: Mapping[str, list[str]], species: str, context: Context) -
     wet, grid = (spelled.get(name.lower()) for name in (f"WDEP_{species}", f"DDEP_{species}_m2Grid"))
     if "_wet_" in context.name:
         return [Addend(variables[wet], wet)] if wet else []
-    weights, on_grid = {wet: list(EVERYWHERE)}, []
+    if not any(name.startswith(f"ddep_{species}_m2".lower()) for name in spelled) and wet:
+        return [Addend(variables[wet], wet)]  # That it is a part is warned of once the whole entry is known.
+    weights: dict[str | None, list[float]] = defaultdict(lambda: [0.0] * len(ECOSYSTEMS))
     for ecosystem, surfaces in _SURFACES.items():
         for names in surfaces:
             own = (spelled.get(f"DDEP_{species}_m2{surface}".lower()) for surface in names)
-            name = next(filter(None, own), grid)
-            weights.setdefault(name, [0.0] * len(ECOSYSTEMS))[ECOSYSTEMS.index(ecosystem)] += 1 / len(surfaces)
-            if name == grid and ecosystem not in on_grid:
-                on_grid.append(ecosystem)
-    if wet and len(weights) == 2 and None in weights:  # There is no dry deposition at all, which is warned of later.
-        return [Addend(variables[wet], wet)]
+            weights[next(filter(None, own), grid)][ECOSYSTEMS.index(ecosystem)] += 1 / len(surfaces)
     if None in weights:
         raise InputError(
             f"it needs WDEP_{species} and DDEP_{species}_m2Grid, but holds {listing(variables) or 'no such map'}. "
             "Check the path, or set species to the name that the file has for this metal."
         )
-    if on_grid:
-        context.warn(
-            f"{grid}, the mean of the whole cell, stands in for the dry deposition onto {listing(on_grid)}, which the "
-            "file lacks. Forests catch more than that."
-        )
-    return [Addend(variables[name], name, share) for name, share in weights.items() if name]
+    whole_cell = Addend(variables[grid], grid) if grid else None
+    dry = [
+        Addend(variables[name], name, own, whole_cell if name != grid else None)
+        for name, own in weights.items()
+        if name
+    ]
+    return [Addend(variables[wet], wet), *dry] if wet else dry
+
+
+def patched(own: RasterMap, whole_cell: RasterMap, warn: Warn) -> RasterMap:
+    """MSC-W has no deposition onto a surface in the cells where its own land cover lacks it, but ours may not."""
+    frame = own.raster.frame
+    if whole_cell.meaning.conversion != own.meaning.conversion:
+        return own
+    raster, everything = Patched(frame, own.raster, whole_cell.raster), Window(0, 0, frame.height, frame.width)
+    if not (share := np.mean((raster.read(everything) > 0) & ~(own.raster.read(everything) > 0))):
+        return own
+    note = f"{whole_cell.origin.name} stands in where it is 0 or missing"
+    warn(f"the model has no surface for {own.origin.name} in {100 * share:.2g} % of the file's cells. {note}.")
+    return replace(own, raster=raster, origin=replace(own.origin, notes=(*own.origin.notes, note)))
 
 
 def _first_line(path: str, context: Context) -> str:
@@ -99,7 +119,9 @@ def _glemos(variables: Mapping[str, list[str]], tables: list[str], species: str,
     for path in tables:
         if caption := glemos_caption(_first_line(path, context)):
             _, field, substance = caption
-            if substance.lower() == species.lower() and field.endswith("deposition flux"):
+            if (substance.lower() == species.lower() or species in metals_in(substance)) and field.endswith(
+                "deposition flux"
+            ):
                 in_text[kind_in(field)].append(path)
             else:
                 others.append(f"{field} {substance}")

@@ -43,6 +43,10 @@ def _maps(layer: Layer) -> list[tuple[Map, Mask]]:
     return list(layer.maps(_CODES.astype(float)))
 
 
+def _ecosystems(cells: Mask) -> list[str]:
+    return [ECOSYSTEMS[code] for code in _CODES[1:] if cells[code]]
+
+
 def check_sum(parts: Sequence[tuple[Layer, Source]], is_part: bool) -> None:
     """Refuse a sum that counts something twice, or whose parts of a year do not make a whole one."""
     shares: dict[str, float] = defaultdict(float)
@@ -92,8 +96,14 @@ def partial_warning(name: str, kinds: set[str]) -> str | None:
 
 
 def warn_if_partial(name: str, layer: Layer, source: Source, warn: Warn) -> None:
-    """Warn if some ecosystem gets wet or dry deposition alone, or the two from different years."""
+    """Warn if some ecosystem gets wet or dry deposition alone, the two from different years, or a cell's mean."""
     maps = _maps(layer)
+    for found, cells in maps:
+        if found.origin.name.lower().endswith("_m2grid"):
+            warn(
+                f"{found.origin.name}, the mean of the whole cell, stands in for the dry deposition onto "
+                f"{listing(_ecosystems(cells))}. Forests catch more than that."
+            )
     if any(part.value is not None for part in source.sum or []):
         return
     for code in range(1, len(ECOSYSTEMS)):
@@ -108,7 +118,7 @@ def fields_of(layer: Layer) -> list[str]:
     """Say which fields a layer was made of, and for which ecosystems where that differs."""
     lines = []
     for found, cells in _maps(layer):
-        own = [ECOSYSTEMS[code] for code in _CODES[1:] if cells[code]]
+        own = _ecosystems(cells)
         if own and found.origin.files:
             lines.append(f"{found.origin}" + f", for {listing(own)}" * (len(own) < len(ECOSYSTEMS) - 1))
     return list(dict.fromkeys(lines))

@@ -7,12 +7,15 @@ from critload.names import METAL_NAMES
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _KINDS = {
-    "wet": {"wet", "wdep", "wetdep", "wd"},
-    "dry": {"dry", "ddep", "drydep", "dd"},
-    "net": {"net"},
+    "wet": {"wet", "wdep", "wetdep"},
+    "dry": {"dry", "ddep", "drydep"},
+    "net": {"netdep"},
     "total": {"total", "tot", "tdep", "totdep"},
 }
-_GLEMOS_CAPTION = re.compile(r"(Hourly|Six hourly|Daily|Monthly|Annual) (.+?) (\S+) \S+/\S+ \S+")
+_GLEMOS_CAPTION = re.compile(
+    r"(Hourly|Six hourly|Daily|Monthly|Annual) ((?:\w+ deposition|re-emission) flux|\w+ emissions|air concentrations"
+    r"|concentrations in precipitation) (\S+) \S+/\S+ \S+"
+)
 
 
 def words(text: str) -> list[str]:
@@ -27,9 +30,10 @@ def metals_in(text: str) -> set[str]:
 
 def kind_in(*texts: str) -> str:
     """Return "wet", "dry", "net", "total" or "emission", from the first of the texts that tells."""
+    is_deposition = any("dep" in text.lower() for text in texts)
     for text in texts:
-        found = set(words(text))
-        if any(word.startswith(("emis", "reemis")) for word in found) and not any("dep" in word for word in found):
+        found = set(words(re.sub(r"(?i)(?<![a-z.])net[ _]?dep", " netdep ", text)))
+        if not is_deposition and any(word.startswith(("emis", "reemis")) for word in found):
             return "emission"
         if kinds := [kind for kind, spellings in _KINDS.items() if found & spellings]:
             return "total" if kinds[:2] == ["wet", "dry"] else kinds[0]

@@ -123,12 +123,12 @@ def _codes(table: pd.DataFrame, legend: Codes, context: Context) -> pd.Series | 
             is_copy = [*map(code_key, cells)] == [*map(code_key, table.index)]
             if is_known.mean() > LEAST_KNOWN and not (is_copy or (is_level and np.isfinite(own).mean() > LEAST_KNOWN)):
                 fitting.setdefault(name, cells)
+    is_own_legend = not isinstance(context.source.legend, str | None) or "." in (context.source.legend or "")
     differing = {name: cells for name, cells in fitting.items() if _differs(classes(cells), own)}
     if len(differing) < len(fitting):  # A column bears the numbers out, as CODE_18 does CORINE's own 1 to 44.
         return None
     if differing:
         first = next(iter(differing.values()))
-        is_own_legend = not isinstance(context.source.legend, str | None) or "." in (context.source.legend or "")
         if is_own_legend and np.isfinite(own).all():
             context.warn(
                 f"its own numbers are read as codes, though {listing(differing)} in its attribute table fits too. "
@@ -140,7 +140,8 @@ def _codes(table: pd.DataFrame, legend: Codes, context: Context) -> pd.Series | 
                 f'{listing(differing)} in its attribute table all fit {legend.title}. Choose with column = "...".'
             )
         return first
-    _check_names(table, own, legend, context)
+    if context.quantity.classes == ECOSYSTEMS and not is_own_legend:
+        _check_names(table, own, legend)
     return None
 
 
@@ -148,10 +149,8 @@ def _differs(found: Array, other: Array) -> bool:
     return bool((found != other)[np.isfinite(found)].any())
 
 
-def _check_names(table: pd.DataFrame, own: Array, legend: Codes, context: Context) -> None:
+def _check_names(table: pd.DataFrame, own: Array, legend: Codes) -> None:
     """A table of names alone can still show that the numbers are not the legend's: by its forests."""
-    if context.quantity.classes != ECOSYSTEMS:
-        return
     forests = [code for code, name in enumerate(ECOSYSTEMS) if name.endswith("forest")]
     for name in table:
         is_forest = np.array([bool(_FOREST.fullmatch(str(cell).strip())) for cell in table[name]])

@@ -1,7 +1,6 @@
 """A raster that can be read by windows, and rasters made of others."""
 
 import tempfile
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,9 +17,6 @@ from critload.inputs.rasters.frames import AffineFrame, Frame
 from critload.inputs.series.methods import Method
 from critload.inputs.series.steps import Step
 from critload.names import Array
-
-SQUARE = 128  # pixels
-MOST_SQUARES = 256
 
 
 class Raster(Protocol):
@@ -88,7 +84,7 @@ class InMemory:
     values: Array
 
     def read(self, window: Window) -> Array:
-        return self.values[_slices(window)].copy()
+        return self.values[slices(window)].copy()
 
     def on_disk(self, scratch: Path) -> "_OnDisk":
         path = Path(tempfile.mkdtemp(dir=scratch)) / "values.npy"
@@ -102,68 +98,10 @@ class _OnDisk:
     path: Path
 
     def read(self, window: Window) -> Array:
-        return np.array(np.load(self.path, mmap_mode="r")[_slices(window)])
+        return np.array(np.load(self.path, mmap_mode="r")[slices(window)])
 
 
-@dataclass(frozen=True)
-class Blend:
-    """The weighted sum of rasters on one frame, which are read one at a time.
-
-    It is missing wherever one of them is. If they `may_lack` values, as a surface that a cell does not have, it is
-    missing only where all are.
-    """
-
-    frame: Frame
-    rasters: Sequence[Raster]
-    weights: Sequence[float]
-    may_lack: bool = False
-
-    def read(self, window: Window) -> Array:
-        total, known = np.zeros((window.height, window.width)), np.zeros((window.height, window.width), dtype=bool)
-        for raster, weight in zip(self.rasters, self.weights, strict=True):
-            values = raster.read(window)
-            if self.may_lack:
-                known |= ~np.isnan(values)
-                values = np.nan_to_num(values)
-            total += weight * values
-        return np.where(known, total, np.nan) if self.may_lack else total
-
-
-class Remembered:
-    """A raster that is dear to work out, such as the sum of a year's days, with its latest squares kept."""
-
-    def __init__(self, raster: Raster) -> None:
-        self.raster, self.frame = raster, raster.frame
-        self._squares: dict[Window, Array] = {}
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[type["Remembered"], tuple[Raster]]:
-        return Remembered, (self.raster,)
-
-    def read(self, window: Window) -> Array:
-        (top, bottom), (left, right) = window.span
-        squares = [
-            Window(row, column, min(SQUARE, self.frame.height - row), min(SQUARE, self.frame.width - column))
-            for row in range(top - top % SQUARE, bottom, SQUARE)
-            for column in range(left - left % SQUARE, right, SQUARE)
-        ]
-        values = np.empty((window.height, window.width))
-        with self._lock:
-            if new := [square for square in squares if square not in self._squares]:
-                row, column = new[0].row, min(square.column for square in new)
-                around = Window(row, column, new[-1].span[0][1] - row, max(one.span[1][1] for one in new) - column)
-                found = self.raster.read(around)
-                self._squares |= {square: found[_slices(square.within(around))].copy() for square in new}
-            for square in squares:
-                self._squares[square] = self._squares.pop(square)
-                if part := square.overlap(window):
-                    values[_slices(part.within(window))] = self._squares[square][_slices(part.within(square))]
-            for square in list(self._squares)[:-MOST_SQUARES]:
-                del self._squares[square]
-        return values
-
-
-def _slices(window: Window) -> tuple[slice, slice]:
+def slices(window: Window) -> tuple[slice, slice]:
     return slice(*window.span[0]), slice(*window.span[1])
 
 

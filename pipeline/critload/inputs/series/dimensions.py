@@ -65,6 +65,8 @@ class Dimension:
 
 def kind_of(name: str, said: Mapping[str, Any] | None = None) -> str:
     said = said or {}
+    if re.search("time|month", name.lower()):
+        return ""
     clues = [
         fold(str(clue)) for clue in (name, *(said.get(key, "") for key in ("standard_name", "units", "long_name")))
     ]

@@ -1,16 +1,15 @@
 """How the dated or undated layers of an input make one year. Maps and datasets both go by this."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from critload.errors import InputError, listing
 from critload.inputs.context import Context
+from critload.inputs.series.choosing import chosen_years, once_each
 from critload.inputs.series.methods import Method, is_per_day, question_method
 from critload.inputs.series.steps import DAYS, FEWEST_DAYS, MONTHS, Step, days_between, with_lengths
 from critload.inputs.units import Conversion
 
-MOST_DAYS = 367  # of a whole year: some files hold the first day of the next
 _LAYERS_OF_A_YEAR = {MONTHS: "twelve layers", 365: "365 layers", 366: "366 layers"}
 
 
@@ -55,7 +54,7 @@ def one_year(series: Series, conversion: Conversion | None, context: Context) ->
     steps = with_lengths(series.steps, context.warn)
     found = [
         _of_steps({layer: steps[layer] for layer in own}, series, conversion, context)
-        for own in _chosen_years(steps, layers, context)
+        for own in chosen_years(steps, layers, context)
     ]
     years = tuple(year for one in found for year in one.years)
     weights = {layer: weight / len(found) for one in found for layer, weight in one.weights.items()}
@@ -63,51 +62,15 @@ def one_year(series: Series, conversion: Conversion | None, context: Context) ->
     return replace(found[0], weights=weights, years=years, how=", ".join(filter(None, [found[0].how, when])))
 
 
-def _chosen_years(steps: Sequence[Step], layers: list[int], context: Context) -> list[list[int]]:
-    by_year: dict[int, list[int]] = defaultdict(list)
-    for layer in layers:
-        by_year[steps[layer].year].append(layer)
-    days = {year: sum(steps[layer].days for layer in own) for year, own in by_year.items()}
-    whole = [year for year in sorted(by_year) if days[year] >= FEWEST_DAYS or not context.quantity.months]
-    if absent := [year for year in context.source.years if year not in by_year]:
-        if set(by_year) == {0}:
-            raise InputError(f"year is {listing(absent)}, but the file names no year. Remove year.")
-        raise InputError(f"year is {listing(absent)}, but the file holds {listing(sorted(by_year))}. Choose from them.")
-    if context.source.years or len(by_year) == 1:
-        return [by_year[year] for year in context.source.years or by_year]
-    if len(whole) == 1 and sum(days.values()) - days[whole[0]] < 1.5 and context.quantity.months:
-        return [by_year[whole[0]]]
-    if whole:
-        mean = f", or their mean with year = {whole}" if len(whole) > 1 and not context.quantity.is_class else ""
-        raise InputError(f"the file holds the years {listing(sorted(by_year))}. Choose with year = {whole[-1]}{mean}.")
-    first, last = min(steps[layer].start for layer in layers), max(steps[layer].end for layer in layers)
-    if last - first > MONTHS + 0.1:
-        raise InputError(
-            f"the file holds only a part of a year for each of {listing(sorted(by_year))}. Give a whole one."
-        )
-    if sum(days.values()) >= FEWEST_DAYS:
-        context.warn(f"it is read as the one year from {Step(first, first)}, which is not a calendar year.")
-    return [layers]
-
-
-def _once_each(steps: dict[int, Step]) -> dict[int, Step]:
-    """Where a year is there as a whole and in months or days too, keep the longest steps that cover it."""
-
-    def fits(some: dict[int, Step]) -> bool:
-        distinct = len({step.start for step in some.values()}) == len(some)
-        return distinct and (len(some) == 1 or sum(step.days for step in some.values()) <= MOST_DAYS)
-
-    if fits(steps):
-        return steps
-    for low, high in ((FEWEST_DAYS, float("inf")), (27, 32), (0.9, 1.1)):
-        some = {layer: step for layer, step in steps.items() if low <= step.days <= high}
-        if sum(step.days for step in some.values()) >= FEWEST_DAYS and fits(some):
-            return some
-    raise InputError("several of its layers are for the same time. Give each date once.")
-
-
 def _of_steps(steps: dict[int, Step], series: Series, conversion: Conversion | None, context: Context) -> Year:
-    steps = _once_each(steps)
+    steps = once_each(steps)
+    months = {layer: Step.around((step.start + step.end) / 2, "month", step.calendar) for layer, step in steps.items()}
+    is_sampled = len(set(months.values())) == len(steps) == MONTHS and not any(
+        step.days > 27 for step in steps.values()
+    )
+    if is_sampled and (context.source.months or _period(conversion, context) != "total"):
+        context.warn("each of its twelve steps is only a part of its month, but is read as the whole of it.")
+        steps = months
     first, quantity = next(iter(steps.values())), context.quantity
     years, days = (first.year,) if first.year else (), sum(step.days for step in steps.values())
     if len(steps) == 1 and (first.is_stamp or days >= FEWEST_DAYS or not quantity.months):

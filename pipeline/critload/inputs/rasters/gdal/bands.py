@@ -18,13 +18,14 @@ from critload.inputs.context import Context
 from critload.inputs.crs import settle_crs
 from critload.inputs.decoding import Decoding
 from critload.inputs.handles import Handle
+from critload.inputs.rasters.blends import Blend
 from critload.inputs.rasters.frames import AffineFrame, extent
 from critload.inputs.rasters.gdal.attribute_tables import attribute_table
 from critload.inputs.rasters.gdal.files import by_windows, check_length, opened
 from critload.inputs.rasters.gdal.tags import Tagged, tagged_bands
-from critload.inputs.rasters.raster import Blend, Raster, Stack
+from critload.inputs.rasters.raster import Raster, Stack
 from critload.inputs.series.dimensions import Dimension, depths_in_names, whole_of
-from critload.inputs.series.steps import Step, steps_in_names, with_lengths
+from critload.inputs.series.steps import Step, month_named, steps_in_names, with_lengths
 from critload.names import Array
 
 KELVIN = 273.15
@@ -118,6 +119,8 @@ def open_gdal(path: str, context: Context) -> Stack:
         return _along_dimensions(stack, tagged, context)
     if context.source.select:
         raise InputError("its bands have no dimensions to select from. Remove select.")
+    if len(names) == 1 and month_named(names[0]):  # MAR is also mean annual rainfall.
+        return replace(stack, method=replace(stack.method, is_brief=True))
     return replace(stack, steps=steps_in_names(names), depths=depths_in_names(names), bands=names)
 
 

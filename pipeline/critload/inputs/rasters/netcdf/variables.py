@@ -8,7 +8,6 @@ from itertools import product
 from math import prod
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 
@@ -17,13 +16,21 @@ from critload.grids.grid import Window
 from critload.inputs.context import Context
 from critload.inputs.decoding import Decoding, as_meant, cf_decoding
 from critload.inputs.handles import Handle
+from critload.inputs.rasters.blends import Blend
 from critload.inputs.rasters.frames import Frame
 from critload.inputs.rasters.netcdf.axes import Axes, map_dimensions, read_axes
+from critload.inputs.rasters.netcdf.dimensions import (
+    are_years_and_months,
+    chosen_labels,
+    is_undated_series,
+    read_dimension,
+    steps_at,
+)
 from critload.inputs.rasters.netcdf.files import attributes, check_length, opened
-from critload.inputs.rasters.raster import Blend, Raster, Stack
-from critload.inputs.series.dimensions import Dimension, whole_of
+from critload.inputs.rasters.raster import Raster, Stack
+from critload.inputs.series.dimensions import whole_of
 from critload.inputs.series.methods import Method
-from critload.inputs.series.steps import MONTHS, Step, with_lengths
+from critload.inputs.series.steps import with_lengths
 from critload.inputs.series.time_axes import lone_step
 from critload.names import Array, Index
 
@@ -87,62 +94,6 @@ def map_variables(path: str) -> dict[str, str]:
         return _maps(dataset)
 
 
-def _texts(variable: Any) -> list[str]:
-    values = np.asarray(variable[:])
-    if values.dtype.kind == "S" and values.ndim == 2:
-        values = netCDF4.chartostring(values, encoding="latin-1")
-    return [str(text).strip() for text in values] if values.dtype.kind in "OU" and values.ndim == 1 else []
-
-
-def _dimension(dataset: Any, name: str) -> Dimension:
-    """Describe a dimension, or a coordinate without one."""
-    size = len(dataset.dimensions[name]) if name in dataset.dimensions else 1
-    # GLEMOS keeps the names of src in src_nm, on a dimension of its own.
-    along = [one for one in dataset.variables.values() if one.dimensions[:1] == (name,) or one.name == f"{name}_nm"]
-    texts = (_texts(one) for one in along if one.ndim <= 2 and np.dtype(one.dtype).kind not in "iuf")
-    labels = next((found for found in texts if len(found) == size), [])
-    dated = [one for one in along if one.ndim == 1 and " since" in str(attributes(one).get("units"))]
-    own = dataset.variables.get(name)
-    valid = [one for one in dated if one.name == "valid_time" and (own is None or own not in dated)]
-    coordinate = next(iter(valid or ([own] if own is not None else dated)), None)
-    if coordinate is None or coordinate.ndim > 1:
-        return Dimension.of(name, labels or np.arange(1, size + 1), {})
-    said = attributes(coordinate)
-    edges = next((said[key] for key in ("climatology", "bounds") if said.get(key) in dataset.variables), None)
-    bounds = np.asarray(dataset[edges][:], dtype=float) if edges else None
-    if "flag_meanings" in said and len(meanings := str(said["flag_meanings"]).split()) == size:
-        labels = meanings
-    return Dimension.of(name, np.asarray(coordinate[...]), said, bounds, labels)
-
-
-def _is_undated_series(dimension: Dimension, context: Context) -> bool:
-    """Tell whether a dimension that says nothing of itself is read like the bands of a raster."""
-    is_year = (
-        bool(context.quantity.months) and dimension.size in (MONTHS, 365, 366) and dimension.labels[0][:1].isdigit()
-    )
-    return not dimension.kind and dimension.size > 1 and (is_year or bool(context.source.band))
-
-
-def _choices(dimensions: list[Dimension], context: Context) -> dict[str, object]:
-    """Return what the configuration chooses along each dimension."""
-    choices: dict[str, object] = dict(context.source.select or {})
-    by_name, band = {one.name: one for one in dimensions}, context.source.band
-    for name in choices:
-        if name not in by_name:
-            hint = suggest(name, by_name) if by_name else "Remove select."
-            raise InputError(f'the variable has no dimension "{name}" to select from. {hint}')
-        if by_name[name].steps:
-            raise InputError(f"{name} holds dates, which select does not take. Remove it, and set year if need be.")
-    long = [one for one in dimensions if one.size > 1 and one.name not in choices]
-    if band and len(long) > 1:
-        raise InputError(f"band cannot choose among {listing(one.name for one in long)} at once. Remove band.")
-    if band and long and long[0].kind not in ("", "dates") and not long[0].depths:
-        if band > long[0].size:
-            raise InputError(f"band is {band}, but the file has {long[0].size}. Bands count from 1.")
-        choices[long[0].name] = long[0].labels[band - 1]
-    return choices
-
-
 def open_netcdf(path: str, context: Context) -> Stack:
     context.accept_only("NetCDF", {"variable", "band", "select", "crs", "grid", "resampling", "months", "year"})
     handle = Handle(path)
@@ -165,19 +116,19 @@ def open_netcdf(path: str, context: Context) -> Stack:
 
         decode = cf_decoding(said, np.dtype(variable.dtype), context.decoding, context.warn, sample)
         decode = context.with_sign(decode, said, sample)
-        dimensions = [_dimension(dataset, dim) for dim in others]
+        dimensions = [read_dimension(dataset, dim) for dim in others]
         scalars = [one for one in str(said.get("coordinates", "")).split() if one in dataset.variables]
-        fixed = [_dimension(dataset, one) for one in scalars if not dataset[one].ndim]
+        fixed = [read_dimension(dataset, one) for one in scalars if not dataset[one].ndim]
         overall, title = attributes(dataset), _title(variable)
         time_units = [str(attributes(dataset[one]).get("units")) for one in others if one in dataset.variables]
 
-    choices, parts = _choices(dimensions, context), {}
+    choices, parts = chosen_labels(dimensions, context), {}
     for one in dimensions:
-        if one.name in choices or not (one.steps or one.depths or _is_undated_series(one, context)):
+        if one.name in choices or not (one.steps or one.depths or is_undated_series(one, context)):
             conversion = context.unit(said.get("units") and str(said["units"])) if one.size > 1 else None
             parts[one.name] = whole_of(one, conversion, context, choices.get(one.name))
     series = [one for one in dimensions if one.name not in parts]
-    if sum(one.size > 1 and not one.depths for one in series) > 1 and not _are_years_and_months(series):
+    if sum(one.size > 1 and not one.depths for one in series) > 1 and not are_years_and_months(series):
         raise InputError(f'"{name}" runs along {listing(one.name for one in series)}. Reduce it to one series of maps.')
 
     def raster(position: dict[str, int]) -> Raster:
@@ -192,7 +143,7 @@ def open_netcdf(path: str, context: Context) -> Stack:
         dict(zip((one.name for one in series), at, strict=True)) for at in np.ndindex(*(one.size for one in series))
     ]
     dated = [one for one in series if one.steps] or [one for one in fixed if one.steps and one.name != "reftime"][:1]
-    steps = _steps(dated, positions)
+    steps = steps_at(dated, positions)
     if len(set(steps)) <= 1 and not any(one.size > 1 and not one.depths for one in series):
         time_unit = next((unit for unit in time_units if " since" in unit), "")
         steps = [*lone_step(steps[:1], name, time_unit, overall | said)] * len(positions)
@@ -211,23 +162,6 @@ def open_netcdf(path: str, context: Context) -> Stack:
         classes=_flags(said) if context.quantity.is_class else None,
         took_band=len(choices) > len(context.source.select or {}),
     )
-
-
-def _are_years_and_months(series: list[Dimension]) -> bool:
-    long = [one for one in series if one.size > 1 and not one.depths]
-    return all(one.steps for one in long) and sorted(one.steps[0].year > 0 for one in long) == [False, True]
-
-
-def _steps(dated: list[Dimension], positions: list[dict[str, int]]) -> list[Step]:
-    """Return the step at each position. Months of no year take theirs from a dimension of years."""
-    if not dated:
-        return []
-    steps = []
-    for position in positions:
-        own = [one.steps[position.get(one.name, 0)] for one in sorted(dated, key=lambda one: -one.size)]
-        month, year = (next((step for step in own if (step.year > 0) == wanted), None) for wanted in (False, True))
-        steps.append(month.in_year_of(year) if month and year else own[0])
-    return steps
 
 
 def _flags(said: Mapping[str, Any]) -> pd.DataFrame | None:

@@ -104,6 +104,11 @@ def open_gridded_table(path: str, context: Context) -> Stack:
     rasters = [raster(values, own) for own in by_step.values() for values in numbers]
     step, is_brief = caption_step(table.caption, unit, path, source.years)
     in_headers = [month_named(layer[0].header) or step_in_text(layer[0].header) for layer in layers]
+    if (
+        any(header and header.is_month for header in in_headers)
+        and sum(map(bool, map(month_named, table.headers))) == 1
+    ):
+        in_headers, is_brief = [None], True  # MAR is also mean annual rainfall.
     steps = [
         (header.in_year_of(own or step) if header and header.is_month else header or own or step)
         for own in by_step
