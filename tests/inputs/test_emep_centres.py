@@ -93,6 +93,8 @@ def test_glemos_netcdf_from_a_wildcard_alone(project):
     assert (len(project.fields), project.warnings) == (12, "")
     assert project.look(MERCURY, {"path": "Hg_wet_dep_2020.nc"}) == approx(0.06, 1e-5)
     assert "four times" in project.warnings
+    project.look(MERCURY, {"path": "Hg_wet_dep_2020.nc", "variable": "wet_dep_flux_Hg_part"})
+    assert "leaves out the chemical forms wet_dep_flux_HgII_gas" in project.warnings
     project.advice(LEAD, {"path": "Hg_*.nc"}, "no Pb deposition")
     project.advice(LEAD, {"path": "Pb_re-emis_2020.nc"}, "emissions")
     project.advice(LEAD, {"path": "Pb_wet_dep_2020.nc", "band": 1}, "Remove band")
@@ -142,6 +144,8 @@ def test_glemos_text_from_a_wildcard_alone(project):
     assert project.look(MERCURY, {"path": "*.dat"}) == approx(0.18)
     assert project.fields == (f"{' + '.join(FORMS)} in Hg_total_2020.dat (2020)",)
     project.advice(MERCURY, {"sum": [{"path": "Hg_total_2020.dat"}, {"path": "Hg_wet_2020.dat"}]}, "counted twice")
+    project.look(MERCURY, {"path": "Hg_total_2020.dat", "column": list(FORMS[:5])})
+    assert "leaves out the chemical forms Hg_chlor." in project.warnings
     for name, phrase in (("dry", "dry deposition alone"), ("net", "net deposition")):
         project.look(MERCURY, {"path": f"Hg_{name}_2020.dat"})
         assert phrase in project.warnings

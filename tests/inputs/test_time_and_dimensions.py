@@ -127,11 +127,13 @@ def test_a_part_of_a_year_is_refused_or_warned_of_however_it_was_chosen(project)
         {"path": project.tif("named.tif", months, about={"descriptions": list(EDGES[:12].strftime("%b"))}), "band": 1},
     ):
         assert project.advice(WARMTH, entry, "part of a year") == []
+    by_band = {f"Band{month + 1}": months[month].drop_vars("time") for month in range(12)}
     for month in range(12):
         project.tif(f"tavg_{month + 1:02}.tif", months[month])
     for entry in (
         {"path": project.tif("bands.tif", months), "band": 1},
         {"path": "tavg_01.tif"},
+        {"path": project.netcdf("gdal.nc", xr.Dataset(by_band)), "variable": "Band1"},
         {"path": project.netcdf("april.nc", months[3])},
         {"path": project.netcdf("january.nc", months[:1].to_dataset().assign_attrs(frequency="mon"))},
         {"path": path, "band": 1, "allow": "unusual"},

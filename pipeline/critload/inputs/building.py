@@ -159,7 +159,8 @@ class Builder:
                 for span in dict.fromkeys(stack.depths):
                     by_depth[span] = stack.only([n for n, own in enumerate(stack.depths) if own == span]), paths
             else:
-                by_depth[next(iter(stack.depths[(source.band or 1) - 1 :] or in_names), None)] = stack, paths
+                known = stack.depths[(source.band or 1) - 1 :] or in_names or depths_in_names([stack.name])
+                by_depth[known[0] if known else None] = stack, paths
             layers = [self._near(raster_map(place, *own, context), place, source) for own in by_depth.values()]
         spans = [span for span in by_depth if span]
         if len(layers) > 1:

@@ -89,6 +89,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     years: tuple[int, ...] = ()
     share: float = 1.0
+    forms: tuple[str, ...] = ()  # the fields of all chemical forms, if it is but one
 
     def __str__(self) -> str:
         names = [PurePath(file).name for file in self.files]

@@ -97,7 +97,7 @@ def raster_map(place: str, stack: Stack, paths: Sequence[str], context: Context)
     if len(rasters) > MONTHS or isinstance(rasters[0], Blend):
         raster = Remembered(raster)
     notes = (*stack.notes, *[f"band {source.band}"] * bool(source.band), *filter(None, [year.how]))
-    origin = Origin(files, stack.name, kind, notes, year.years, year.share)
+    origin = Origin(files, stack.name, kind, notes, year.years, year.share, tuple(stack.forms))
     meaning = replace(meaning, quantity=with_slips(year, stack.unit, meaning.conversion, context))
     return RasterMap(place, meaning, raster, resampling, origin=origin)
 

@@ -110,6 +110,9 @@ def warn_if_partial(name: str, layer: Layer, source: Source, warn: Warn) -> None
         origins = [found.origin for found, cells in maps if cells[code]]
         if text := partial_warning(name, {origin.kind for origin in origins}):
             warn(text)
+        read = {(origin.kind, origin.name) for origin in origins}
+        if lacking := [form for origin in origins for form in origin.forms if (origin.kind, form) not in read]:
+            warn(f"it leaves out the chemical forms {listing(dict.fromkeys(lacking))}. The path alone adds them all.")
         if len(years := {origin.years for origin in origins if origin.years and origin.kind}) > 1:
             warn(f"its parts are of different years: {listing(sorted({year for own in years for year in own}))}.")
 

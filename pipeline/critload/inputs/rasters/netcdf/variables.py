@@ -1,8 +1,9 @@
 """NetCDF variables, read by windows."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from math import prod
@@ -30,7 +31,7 @@ from critload.inputs.rasters.netcdf.files import attributes, check_length, opene
 from critload.inputs.rasters.raster import Raster, Stack
 from critload.inputs.series.dimensions import whole_of
 from critload.inputs.series.methods import Method
-from critload.inputs.series.steps import with_lengths
+from critload.inputs.series.steps import MONTHS, month_named, with_lengths
 from critload.inputs.series.time_axes import lone_step
 from critload.names import Array, Index
 
@@ -119,7 +120,7 @@ def open_netcdf(path: str, context: Context) -> Stack:
         dimensions = [read_dimension(dataset, dim) for dim in others]
         scalars = [one for one in str(said.get("coordinates", "")).split() if one in dataset.variables]
         fixed = [read_dimension(dataset, one) for one in scalars if not dataset[one].ndim]
-        overall, title = attributes(dataset), _title(variable)
+        overall, title, names = attributes(dataset), _title(variable), list(dataset.variables)
         time_units = [str(attributes(dataset[one]).get("units")) for one in others if one in dataset.variables]
 
     choices, parts = chosen_labels(dimensions, context), {}
@@ -150,15 +151,20 @@ def open_netcdf(path: str, context: Context) -> Stack:
     deep = next((one for one in [*series, *fixed] if one.depths), None)
     if deep and deep.size > 1 and context.quantity.months == "sum" and not context.source.band:
         whole_of(deep, None, context)  # An amount is not a mean over depth, so this asks.
+    method, glemos = Method.of(said, overall, [one.name for one in dated]), re.match(r"(wet|dry)_dep_flux_..", name)
+    # GDAL makes a variable of each band, so months become Band1 to Band12.
+    alike = [one for one in names if re.sub(r"\d+$", "", one) == re.sub(r"\d+$", "", name)]
+    is_month = not context.in_sum and (len(alike) == MONTHS or month_named(name) is not None)
     return Stack(
         [raster(position) for position in positions],
         str(said["units"]) if "units" in said else None,
         with_lengths(steps, context.warn),
         [deep.depths[position.get(deep.name, 0)] for position in positions] if deep else [],
-        Method.of(said, overall, [one.name for one in dated]),
+        replace(method, is_brief=method.is_brief or is_month),
         name=name,
         title=title,
         notes=[how for _, how in parts.values() if how] + ["sign turned"] * decode.is_turned,
+        forms=[one for one in names if glemos and one.startswith(glemos[0])],
         classes=_flags(said) if context.quantity.is_class else None,
         took_band=len(choices) > len(context.source.select or {}),
     )

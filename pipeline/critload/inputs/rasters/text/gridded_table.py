@@ -1,7 +1,7 @@
 """Tables with one row for each grid cell, such as the text files of MSC-E, MSC-W and CEIP."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -116,7 +116,17 @@ def open_gridded_table(path: str, context: Context) -> Stack:
     ]
     name = " + ".join(column.header for column in layers[0]) if len(layers) == 1 else ""
     method = Method(unit=unit, is_brief=is_brief)
-    return Stack(rasters, unit, list(filter(None, steps)), method=method, name=name, title=table.caption, notes=notes)
+    stack = Stack(rasters, unit, list(filter(None, steps)), method=method, name=name, title=table.caption, notes=notes)
+    return replace(stack, forms=_forms(table.headers, table.caption)) if source.names else stack
+
+
+def _forms(headers: list[str], caption: str) -> list[str]:
+    """Return the columns of a GLEMOS file of fluxes, which has one for each chemical form."""
+    said = glemos_caption(caption)
+    if not (said and said[1].endswith(("flux", "emissions"))) or said[2] in headers:
+        return []
+    own = [header for header in headers if header.startswith(said[2])]
+    return [] if any(kind_in(header) or step_in_text(header) for header in own) else own
 
 
 def _value_columns(table: Table, roles: dict[str, Column], context: Context) -> list[list[Column]]:
@@ -125,11 +135,8 @@ def _value_columns(table: Table, roles: dict[str, Column], context: Context) -> 
         return [[table.need(context.source.names[0])]]
     taken = {column.position for column in roles.values()}
     headers = [table.headers[n] for n in table.cells if n not in taken and any(map(looks_numeric, table.cells[n]))]
-    caption = glemos_caption(table.caption)
-    if caption and headers and all(one.startswith(caption[2]) and not kind_in(one) for one in headers):
-        is_dated = any(map(step_in_text, headers))
-        if caption[2] not in headers and caption[1].endswith(("flux", "emissions")) and not is_dated:
-            return [[table.need(header) for header in headers]]
+    if forms := _forms(headers, table.caption):
+        return [[table.need(header) for header in forms]]
     steps = steps_in_names(headers) if len(headers) > 1 else []
     if steps and (len(steps) == MONTHS or not steps[0].is_month):
         return [[table.need(header)] for header in headers]
