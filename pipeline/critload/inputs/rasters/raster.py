@@ -32,9 +32,9 @@ class Stack:
     """One variable of a file: a raster for each band, date or depth, and what the file says of them.
 
     `steps`, `depths` (top and bottom, in cm) and `bands` (their names) are empty, or have an item for each raster.
-    `title` is its long name or caption, and `notes` say what has been done to it. `forms` are the fields of all the
-    metal's chemical forms, if it is but one. `classes` is its attribute table, with the stored numbers as the index. With `labels`, the rasters hold positions in that list of codes. `took_band`
-    tells that the reader has already applied `band`.
+    `title` is its long name or caption, and `notes` say what has been done to it. `forms` are the fields of all of a
+    metal's chemical forms, if it is but one. `classes` is its attribute table, with the stored numbers as the index.
+    With `labels`, the rasters hold positions in that list of codes. `took_band` tells that `band` has been applied.
     """
 
     rasters: Sequence[Raster]
