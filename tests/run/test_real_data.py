@@ -49,6 +49,16 @@ def test_germany(examples):
     assert np.isfinite(band(out / "Cd_cl.tif")).sum() > 0.9 * 357_600
 
 
+def test_todays_lead_in_germany_has_the_outlook_of_its_decision_class(examples):
+    config = examples / "germany_today.toml"
+    config.write_text(config.read_text().replace("[run]", "[run]\nresolution = 4000\nmaps = false\nreport = false"))
+    out = critload.run(config).out / "rasters"
+    decision, outlook, target = (band(out / f"Pb_{name}.tif") for name in ("decision", "outlook", "target_load"))
+    assert set(np.unique(decision[decision > 0])) == {1, 2, 3, 4}
+    np.testing.assert_array_equal(decision, outlook)
+    np.testing.assert_array_equal(target[decision % 2 == 1], band(out / "Pb_cl.tif")[decision % 2 == 1])
+
+
 def test_kola_humus(examples, data, tmp_path):
     critload.sites(data / "points/kola_humus.csv", out=tmp_path / "kola.gpkg", config=examples / "kola_sites.toml")
     found, table = gpd.read_file(tmp_path / "kola.gpkg"), pd.read_csv(data / "points/kola_humus.csv")

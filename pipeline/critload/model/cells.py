@@ -181,10 +181,13 @@ class Cells:
             **soil, calcium=self.inputs.get("calcium"), aluminium=self.error("aluminium"), constants=self.constants
         )
 
+    @cached_property
+    def _is_ph_held(self) -> Mask:
+        return outside(self.ph, self.constants["solution.ph_low"], self.constants["solution.ph_high"])
+
     def flag_speciation(self, found: Array, *, asked: Mask | np.bool) -> None:
         """Flag the cells that the speciation was `asked` about, if it held their pH or `found` no answer."""
-        k = self.constants.group("solution")
-        self.flag(Flag.ph_held, outside(self.ph, k["ph_low"], k["ph_high"]) & asked)
+        self.flag(Flag.ph_held, self._is_ph_held & asked)
         self.flag(Flag.not_converged, np.isnan(found) & self.solutions.is_known & asked)
 
     @cached_property

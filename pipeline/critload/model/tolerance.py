@@ -10,8 +10,8 @@ TOLERANCE = 1e-5
 
 def exceeds(value: Array | float, bound: Array | float) -> Mask:
     """Mark where `value` is above `bound` by more than `TOLERANCE` of the bound's size. What is missing is not."""
-    with np.errstate(invalid="ignore"):
-        is_above: Mask = value > np.maximum(bound * (1 + TOLERANCE), bound * (1 - TOLERANCE))
+    high, low = bound * (1 + TOLERANCE), bound * (1 - TOLERANCE)
+    is_above: Mask = np.greater(value, high) & np.greater(value, low)  # A bound may be negative.
     return is_above
 
 
@@ -24,7 +24,8 @@ def equals(value: Array | float, bound: Array | float) -> Mask:
 
 def outside(value: Array, low: Array | float, high: Array | float) -> Mask:
     """Mark the values beyond either end of a range."""
-    return exceeds(-value, -low) | exceeds(value, high)
+    is_below: Mask = (value < low * (1 - TOLERANCE)) & (value < low * (1 + TOLERANCE))
+    return is_below | exceeds(value, high)
 
 
 def missing_where(values: Array, *others: Array | float) -> Array:
