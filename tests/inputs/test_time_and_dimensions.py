@@ -98,6 +98,12 @@ def test_only_a_whole_year_is_proposed(project):
     assert project.advice(RAIN, {"path": path, "year": 2022}, "part of a year", "January 2022") == []
 
 
+def test_a_year_beside_its_own_months_counts_once(project):
+    project.netcdf("a_months.nc", dated(73 * SEASON, "mm"))
+    project.netcdf("a_year.nc", dated([876], "mm", "2021-07-02", "D"))
+    assert project.look(RAIN, {"path": "a_*.nc"}) == approx(876)
+
+
 def test_years_and_months_in_the_names_of_files_and_bands(project):
     for year, value in ((2019, 800), (2020, 952)):
         project.tif(f"rain_{year}.tif", np.full((12, 18), value))
@@ -133,6 +139,7 @@ def test_a_part_of_a_year_is_refused_or_warned_of_however_it_was_chosen(project)
     for entry in (
         {"path": project.tif("bands.tif", months), "band": 1},
         {"path": "tavg_01.tif"},
+        {"path": project.netcdf("aprils.nc", dated([8, 9], "degC", freq="YS-APR")), "year": 2022},
         {"path": project.netcdf("gdal.nc", xr.Dataset(by_band)), "variable": "Band1"},
         {"path": project.netcdf("april.nc", months[3])},
         {"path": project.netcdf("january.nc", months[:1].to_dataset().assign_attrs(frequency="mon"))},

@@ -130,7 +130,7 @@ def _whole(
     steps = with_lengths(
         own.steps if own.size > 1 else lone_step(own.steps, "", "", dataset.attrs | said), context.warn
     )
-    are_years = len(steps) > 1 and all(step.days >= FEWEST_DAYS for step in steps)
+    are_years = len(steps) > 1 and all(step.is_stamp or step.days >= FEWEST_DAYS for step in steps)
     if not (source.years or source.band) and (are_years or not quantity.months):
         return variable, quantity
     method = Method.of(said, dataset.attrs, [own.name])

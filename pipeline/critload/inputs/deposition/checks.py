@@ -26,8 +26,8 @@ def field_kind(name: str, title: str, file: str, context: Context) -> str:
     finding, is_sure = "", True
     if quantity.metal and metals and quantity.metal not in metals and not source.species:
         finding, is_sure = f"it is of another metal, {listing(sorted(metals))}", not metals_in(name)
-    elif kind == "emission":  # CEIP's lists call their column of values so, whatever they hold.
-        finding, is_sure = "it holds emissions, not deposition", name.lower() != "emission"
+    elif kind == "emission":  # A list in CEIP's layout calls its column of values so, whatever it holds.
+        finding, is_sure = "it holds emissions, not deposition", name.lower() != "emission" or "emis" in title.lower()
     elif "_wet_" in context.name and kind in ("dry", "net", "total"):
         finding, is_sure = f"it holds {kind} deposition, not wet", kind == "dry" or "dep" in f"{name}{title}".lower()
     if finding:

@@ -15,7 +15,7 @@ def chosen_years(steps: Sequence[Step], layers: list[int], context: Context) -> 
     for layer in layers:
         by_year[steps[layer].year].append(layer)
     days = {year: sum(steps[layer].days for layer in own) for year, own in by_year.items()}
-    whole = [year for year in sorted(by_year) if days[year] >= FEWEST_DAYS or not context.quantity.months]
+    whole = [year for year in sorted(by_year) if not 0 < days[year] < FEWEST_DAYS or not context.quantity.months]
     if absent := [year for year in context.source.years if year not in by_year]:
         if set(by_year) == {0}:
             raise InputError(f"year is {listing(absent)}, but the file names no year. Remove year.")
@@ -42,7 +42,8 @@ def once_each(steps: dict[int, Step]) -> dict[int, Step]:
 
     def fits(some: dict[int, Step]) -> bool:
         distinct = len({step.start for step in some.values()}) == len(some)
-        return distinct and (len(some) == 1 or sum(step.days for step in some.values()) <= MOST_DAYS)
+        days = [step.days for step in some.values()]
+        return len(some) == 1 or (distinct and min(days) > 0 and sum(days) <= MOST_DAYS)
 
     if fits(steps):
         return steps

@@ -123,9 +123,10 @@ def with_lengths(steps: Sequence[Step], warn: Warn) -> list[Step]:
         return _closed(steps)
     kind = steps[0].calendar
     days = median(days_between(one, other, kind) for one, other in pairwise(stamps))
-    length: Length | None = "year" if days >= FEWEST_DAYS else "month" if days >= 27.5 else None
-    if length:
-        ends = length == "month" and len(stamps) % MONTHS == 0 and (stamps[0] % MONTHS, stamps[-1] % MONTHS) == (1, 0)
+    if days >= FEWEST_DAYS and len({stamp // MONTHS for stamp in stamps}) == len(stamps):
+        return list(steps)  # One stamp in each year may be of that year, or of one month of it.
+    if are_months := days >= 27.5:
+        ends = len(stamps) % MONTHS == 0 and (stamps[0] % MONTHS, stamps[-1] % MONTHS) == (1, 0)
     else:
         lead = days_between(math.floor(stamps[0]), stamps[0], kind)
         ends = stamps[-1] % 1 == 0 and abs(lead - days) < 1e-3
@@ -133,7 +134,9 @@ def with_lengths(steps: Sequence[Step], warn: Warn) -> list[Step]:
         warn(f"its dates run to {Step(stamps[-1], stamps[-1], kind)}, and each is read as the end of its period.")
 
     def period(stamp: float) -> Step:
-        return Step.around(stamp, length, kind) if length else _slot(stamp, round(days * 1440) / 1440 or days, kind)
+        return (
+            Step.around(stamp, "month", kind) if are_months else _slot(stamp, round(days * 1440) / 1440 or days, kind)
+        )
 
     return [period(step.start - INSTANT * ends) if step.is_stamp else step for step in steps]
 

@@ -22,6 +22,7 @@ def caption_step(caption: str, unit: str | None, path: str, years: list[int]) ->
 
     GLEMOS puts the period's length into the caption, and its date into the file's name.
     """
+    caption = re.sub(r"(?i)\b(generated|created|made|printed|version)\b[^\n,;]*", "", caption)
     words = set(re.findall(r"[a-z]+", caption.lower()))
     dated = step_in_text(caption) or step_in_text(Path(path).name)
     if wanted := [year for year in years if str(year) in caption and not (dated and dated.year == year)]:
