@@ -66,10 +66,10 @@ def write_by_gdal(path: Path, grid: dict, sample: np.ndarray) -> None:
 
 def write_by_ours(path: Path, grid: dict, sample: np.ndarray) -> None:
     from critload.grids.grid import Grid
+    from critload.outputs.caption import Caption
     from critload.outputs.geotiff import GeoTiff, Tiling, encode, shares
-    from critload.outputs.legend import Legend
 
-    place, legend = grid["transform"], Legend("", "", classes=("none",) * (sample.dtype == "uint8"))
+    place, caption = grid["transform"], Caption("", "", classes=("none",) * (sample.dtype == "uint8"))
     own = Grid(
         rasterio.CRS.from_user_input(grid["crs"]).to_wkt(),
         place.c,
@@ -80,9 +80,9 @@ def write_by_ours(path: Path, grid: dict, sample: np.ndarray) -> None:
         grid["height"],
     )
     tiling = Tiling(own.height, own.width)
-    file = GeoTiff(path, own, legend, shares(tiling, own.windows(CHUNK)))
+    file = GeoTiff(path, own, caption, shares(tiling, own.windows(CHUNK)))
     for window in own.windows(CHUNK):
-        file.write(encode(tiling, window, cut(sample, window.span), legend))
+        file.write(encode(tiling, window, cut(sample, window.span), caption))
     file.finish()
 
 

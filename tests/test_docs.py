@@ -15,7 +15,7 @@ import tomli_w
 
 import critload
 from critload.cli.main import app
-from critload.run.schema import Config
+from critload.config.schema import Config
 
 ROOT = Path(__file__).parents[1]
 

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from critload import derive
+    from critload.config.reading import ConfigLike
     from critload.names import Array
-    from critload.run.comparing.comparison import Comparison
-    from critload.run.config import ConfigLike
-    from critload.run.stages import CheckResult, RunResult
+    from critload.review.compare import Comparison
+    from critload.workflow import CheckResult, RunResult
 
 __all__ = [
     "InputError",
@@ -42,9 +42,6 @@ __all__ = [
     "transfer",
     "validate",
 ]
-
-# The first import of the subpackage `run` binds that name here. It must come before the function takes the name over.
-importlib.import_module("critload.run")
 
 if not TYPE_CHECKING:
 
@@ -66,14 +63,14 @@ def run(
 
     Raises `InputError` for faults in the input. Progress and warnings go to the logger "critload".
     """
-    from critload.run.stages import run
+    from critload.workflow import run
 
     return run(config, country, out, workers, scheduler)
 
 
 def check(config: ConfigLike) -> CheckResult:
     """Return the problems and warnings of a configuration and its inputs, and an overview of each input."""
-    from critload.run.stages import check
+    from critload.workflow import check
 
     return check(config)
 
@@ -85,7 +82,7 @@ def explain(
 
     The inputs are read from where the run found them, or else by `config`.
     """
-    from critload.run.explaining import explain
+    from critload.review.explain import explain
 
     return explain(folder, lon, lat, config)
 
@@ -94,7 +91,7 @@ def compare(
     a: str | os.PathLike[str], b: str | os.PathLike[str], *, out: str | os.PathLike[str] = "comparison"
 ) -> Comparison:
     """Write what changed from the result folder `a` to `b` into the folder `out`, and return its tables."""
-    from critload.run.comparing.comparison import compare
+    from critload.review.compare import compare
 
     return compare(a, b, out)
 
@@ -120,7 +117,7 @@ def sites(
     table: str | os.PathLike[str], *, out: str | os.PathLike[str], config: ConfigLike | None = None
 ) -> pd.DataFrame:
     """Do what `critload sites` does, and return the table that was written."""
-    from critload.run.sites import run_sites
+    from critload.stages.sites import run_sites
 
     return run_sites(table, out, config)
 
@@ -135,7 +132,7 @@ def compute(dataset: Any, config: ConfigLike | None = None) -> Any:
     Inputs go by their names in docs/inputs.md, in the standard units unless a `units` attribute or the header says
     otherwise. `config` may set metals, methods, constants, and constant inputs.
     """
-    from critload.run.datasets import compute
+    from critload.stages.compute import compute
 
     return compute(dataset, config)
 
@@ -146,14 +143,14 @@ def transfer(function: str, metal: str, *, config: ConfigLike | None = None, **v
     Give the metal by the name of its pool, and the soil properties that the function needs. Soil metal is in mg/kg,
     `dissolved` in mg/m3 and `free` in mol/L. A regression that is asked to run backwards raises `InputError`.
     """
-    from critload.run.methods import apply_function
+    from critload.stages.transfer import apply_function
 
     return apply_function(function, metal, values, config)
 
 
 def methods(config: ConfigLike | None = None) -> dict[str, pd.DataFrame]:
     """Return the tables that `critload methods` prints: "receptors", "choices", "transfer" and "constants"."""
-    from critload.run.methods import method_tables
+    from critload.config.methods import method_tables
 
     return method_tables(config)
 

@@ -32,6 +32,7 @@ ECOSYSTEMS = (
     "deciduous_forest",
     "mixed_forest",
 )
+NO_ECOSYSTEM = ECOSYSTEMS.index("none")  # towns, water, rock and ice
 PARENT_MATERIALS = (
     "general",
     "basic_igneous",

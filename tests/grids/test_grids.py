@@ -9,7 +9,7 @@ from critload.grids.block import Block
 from critload.grids.emep import EMEP_GRIDS, OUTSIDE
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
-from critload.grids.statistics import Sheet, Tally
+from critload.grids.statistics import CellLoads, Tally
 
 
 @pytest.mark.parametrize(("lon", "lat", "i", "j"), [(17, 15, 145.6725, -9.6769), (10, 50, 65.8980, 45.6977)])
@@ -48,7 +48,7 @@ def test_cell_areas_are_true_areas(epsg, resolution):
 def tally(zones, loads, areas, cells, is_whole=None):
     above = np.maximum(0, 3 - loads)
     above[::7] = np.nan
-    sheet = Sheet(areas=areas, loads={"L": loads}, exceedances={("L", ""): above})
+    sheet = CellLoads(areas=areas, loads={"L": loads}, exceedances={("L", ""): above})
     return sheet.tally(zones[cells], cells, is_whole), above
 
 

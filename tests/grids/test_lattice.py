@@ -7,7 +7,7 @@ from critload.grids.block import Patch
 from critload.grids.geodesy import LONLAT
 from critload.grids.grid import Grid, Window
 from critload.grids.shapes import Territory
-from critload.inputs.borders import countries
+from critload.inputs.vectors.borders import countries
 
 EUROPE = CRS.from_epsg(3035).to_wkt()
 

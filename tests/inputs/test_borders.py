@@ -6,7 +6,7 @@ import shapely
 from pyproj import Geod
 
 import critload
-from critload.inputs.borders import countries
+from critload.inputs.vectors.borders import countries
 from helpers import EAST, NORTH, SOUTH, WEST
 
 CODES = "AD AL AT BA BE BG BY CH CY CZ DE DK EE ES FI FR GB GR HR HU IE IS IT LI LT LU LV MC MD ME MK MT NL NO PL PT RO RS RU SE SI SK SM TR UA VA XK"  # noqa: E501

@@ -4,7 +4,7 @@ import pytest
 from affine import Affine
 from pyproj import CRS, Transformer
 
-from critload.inputs.crs import parse_crs, settle_crs
+from critload.inputs.files.crs import parse_crs, settle_crs
 from helpers import ON_COUNTRY, nearest, pattern, same
 
 BESSEL = "+proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel"

@@ -8,7 +8,7 @@ from pyproj import Geod, Transformer
 
 from critload.errors import InputError
 from critload.inputs.quantities import QUANTITIES
-from critload.inputs.units import conversion
+from critload.inputs.values.units import conversion
 from helpers import LAT, LON, ON_COUNTRY, field, pattern, same
 
 NAME = "Pb_deposition"

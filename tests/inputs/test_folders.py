@@ -12,7 +12,7 @@ import pytest
 import shapely
 from pyproj import CRS
 
-from critload.inputs.files import Files
+from critload.inputs.files.paths import Files
 from helpers import EAST, NORTH, ON_COUNTRY, SOUTH, WEST, pattern, same
 
 HALVES = np.tile(np.repeat([4.5, 6.5], 10), (20, 1))

@@ -9,11 +9,11 @@ import pyogrio
 import pytest
 
 import critload
-from critload.inputs.codes import legends
 from critload.inputs.context import Context
-from critload.inputs.files import Files
-from critload.inputs.lookups import looked_up
+from critload.inputs.files.paths import Files
 from critload.inputs.source import Lookup, Source
+from critload.inputs.values.codes import legends
+from critload.inputs.values.lookups import looked_up
 from critload.names import ECOSYSTEMS
 from helpers import ON_COUNTRY, same
 

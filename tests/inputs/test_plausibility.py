@@ -6,9 +6,9 @@ import pytest
 from affine import Affine
 
 from critload.errors import InputError
-from critload.inputs.plausibility import check_values
 from critload.inputs.quantities import QUANTITIES
-from critload.inputs.units import Conversion, conversion
+from critload.inputs.values.plausibility import check_values
+from critload.inputs.values.units import Conversion, conversion
 from critload.model.flags import Flag
 from helpers import AROUND, ON_COUNTRY, field, nearest, pattern, same
 

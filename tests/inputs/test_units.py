@@ -4,7 +4,7 @@ import pytest
 
 from critload.errors import InputError
 from critload.inputs.quantities import QUANTITIES
-from critload.inputs.units import METAL_MOLAR_MASSES, ConcentrationError, conversion
+from critload.inputs.values.units import METAL_MOLAR_MASSES, ConcentrationError, conversion
 from critload.model.constants import default_constants
 
 # 200.6 g/mol / 6.02214e23 per mol x 1e8 cm2/ha x 31,557,600 s/yr

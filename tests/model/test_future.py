@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson, solve_ivp
 
 import critload
-from critload.model import dynamics
+from critload.model.equations import dynamics
 from critload.model.flags import Flag
 from critload.model.transfer.isotherm import Isotherm
 from helpers import compute

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from critload.model import soil
 from critload.model.constants import default_constants
+from critload.model.equations import soil
 from critload.model.flags import Flag
 from critload.model.speciation.dissolved import Solutions
 from helpers import compute

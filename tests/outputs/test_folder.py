@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import critload
+from critload.mapping import folders as producing
 from critload.outputs.folder import replacing_results
-from critload.run import producing
 from helpers import command, snapshot
 
 WETTER = {"precipitation": {"value": 1100}}

@@ -10,14 +10,14 @@ from pyproj import CRS
 
 from critload.grids.grid import Grid
 from critload.outputs import tiff
+from critload.outputs.caption import Caption
 from critload.outputs.geotiff import GeoTiff, Tiling, encode, shares, write_geotiff
-from critload.outputs.legend import Legend
 from helpers import band
 
-LEGEND = Legend("g/ha/yr", "Load <&> é", note='R&D "<b>" ü')
+LEGEND = Caption("g/ha/yr", "Load <&> é", note='R&D "<b>" ü')
 
 
-def written(path, height, width, chunk, legend=LEGEND):
+def written(path, height, width, chunk, caption=LEGEND):
     """Write all windows but the second, and return what the file should hold."""
     grid, tiling = Grid(CRS.from_epsg(3035).to_wkt(), 4e6, 3e6, 250, 250, width, height), Tiling(height, width)
     values, windows = (
@@ -27,21 +27,21 @@ def written(path, height, width, chunk, legend=LEGEND):
     for skipped in windows[1:2]:
         values[tuple(slice(*span) for span in skipped.span)] = np.nan
         windows.remove(skipped)
-    file = GeoTiff(path, grid, legend, shares(tiling, windows))
+    file = GeoTiff(path, grid, caption, shares(tiling, windows))
     for window in windows:
-        file.write(encode(tiling, window, values[tuple(slice(*span) for span in window.span)], legend))
+        file.write(encode(tiling, window, values[tuple(slice(*span) for span in window.span)], caption))
     file.finish()
     return values
 
 
-@pytest.mark.parametrize("legend", [LEGEND, Legend("", "Kinds", classes=("none", "a", "b"))])
+@pytest.mark.parametrize("legend", [LEGEND, Caption("", "Kinds", classes=("none", "a", "b"))])
 @pytest.mark.parametrize(("height", "width", "chunk"), [(1, 1, 5), (33, 17, 7), (600, 257, 512), (300, 2100, 333)])
-def test_every_level_holds_the_cells_that_were_written(tmp_path, height, width, chunk, legend):
-    values = written(tmp_path / "a.tif", height, width, chunk, legend)
+def test_every_level_holds_the_cells_that_were_written(tmp_path, height, width, chunk, caption):
+    values = written(tmp_path / "a.tif", height, width, chunk, caption)
     np.testing.assert_array_equal(band(tmp_path / "a.tif"), values)
     with rasterio.open(tmp_path / "a.tif") as file:
         assert (file.crs.to_epsg(), file.bounds.left, file.bounds.top, file.res) == (3035, 4e6, 3e6, (250, 250))
-        assert (file.descriptions[0], file.tags().get("note", "")) == (legend.description, legend.note)
+        assert (file.descriptions[0], file.tags().get("note", "")) == (caption.description, caption.note)
         assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         steps = file.overviews(1)
     assert steps == {1: [], 17: [], 257: [2, 4], 2100: [4, 8, 16]}[width]

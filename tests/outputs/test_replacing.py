@@ -21,9 +21,9 @@ from typer.testing import CliRunner
 import critload
 from critload.cli.main import app
 from critload.demo.files import write_demo
+from critload.mapping import folders as producing
 from critload.outputs import replacing
 from critload.outputs.tables import write_spreadsheet
-from critload.run import producing
 from helpers import band, command, snapshot
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows allows neither")

@@ -1,6 +1,9 @@
 """The verbs of `critload derive`. Each hands its options to the function of its name."""
 
 import json
+from collections.abc import Callable
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,16 +29,39 @@ Unit = Annotated[str | None, Option(help="Of the concentrations, if the table do
 Metal = Annotated[str, Option(help="Its symbol.")]
 LimitMetal = Annotated[str | None, Option(help="For --out: what it is a limit of.")]
 Pool = Annotated[str | None, Option(help="For --out: dissolved, reactive, total, organic_matter or surface_water.")]
-Out = Annotated[Path | None, Option(help="A .toml file for methods.derived to name.")]
-Plot = Annotated[Path | None, Option(help="A .png, .svg or .pdf file.")]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Where = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only such rows. May be repeated.")]
-Skip = Annotated[bool, Option("--skip-faulty", help="Leave out rows with a zero, censored or faulty value.")]
-Bounds = Annotated[bool, Option("--use-bounds", help="Take <5 and >5 as 5.")]
-Sheet = Annotated[str | None, Option(help="Of a spreadsheet.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark, if the table leaves it open.")]
-Encoding = Annotated[str | None, Option(help="Of a text file.")]
-Config = Annotated[Path | None, Option(help="A configuration, for column names and constants.")]
+
+
+def _shared_options(
+    out: Annotated[Path | None, Option(help="A .toml file for methods.derived to name.")] = None,
+    plot: Annotated[Path | None, Option(help="A .png, .svg or .pdf file.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    where: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Keep only such rows. May be repeated.")
+    ] = None,
+    skip_faulty: Annotated[
+        bool, Option("--skip-faulty", help="Leave out rows with a zero, censored or faulty value.")
+    ] = False,
+    use_bounds: Annotated[bool, Option("--use-bounds", help="Take <5 and >5 as 5.")] = False,
+    sheet: Annotated[str | None, Option(help="Of a spreadsheet.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, if the table leaves it open.")] = None,
+    encoding: Annotated[str | None, Option(help="Of a text file.")] = None,
+    config: Annotated[Path | None, Option(help="A configuration, for column names and constants.")] = None,
+) -> None:
+    """Every verb takes these after its own."""
+
+
+def _verb(declared: Callable[..., None]) -> None:
+    """Make a command of a verb's own options and help, and the shared options."""
+
+    @wraps(declared)
+    def command(**given: Any) -> None:
+        _call(declared.__name__, given)
+
+    own, shared = signature(declared).parameters, signature(_shared_options).parameters
+    options = [*own.values(), *(option for name, option in shared.items() if name not in own)]
+    command.__signature__ = Signature(options)  # type: ignore[attr-defined]
+    command.__annotations__ = {option.name: option.annotation for option in options}
+    app.command()(command)
 
 
 def _call(verb: str, given: dict[str, Any]) -> None:
@@ -57,7 +83,7 @@ def _call(verb: str, given: dict[str, Any]) -> None:
             print(f"Wrote {path}")
 
 
-@app.command()
+@_verb
 def hc(
     table: Table,
     column: Endpoints,
@@ -74,22 +100,11 @@ def hc(
     unit: Unit = None,
     metal: LimitMetal = None,
     pool: Pool = None,
-    out: Out = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    where: Where = None,
-    skip_faulty: Skip = False,
-    use_bounds: Bounds = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    config: Config = None,
 ) -> None:
     """The concentration that is hazardous to a share of species, with confidence limits."""
-    _call("hc", locals())
 
 
-@app.command()
+@_verb
 def limit_function(
     table: Table,
     column: Endpoints,
@@ -101,22 +116,11 @@ def limit_function(
     draws: Draws = 10_000,
     seed: Seed = 1,
     unit: Unit = None,
-    out: Out = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    where: Where = None,
-    skip_faulty: Skip = False,
-    use_bounds: Bounds = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    config: Config = None,
 ) -> None:
     """The limit of the free ion as a function of pH."""
-    _call("limit_function", locals())
 
 
-@app.command()
+@_verb
 def ecec(
     table: Table,
     column: Endpoints,
@@ -131,22 +135,11 @@ def ecec(
     draws: Draws = 10_000,
     seed: Seed = 1,
     unit: Unit = None,
-    out: Out = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    where: Where = None,
-    skip_faulty: Skip = False,
-    use_bounds: Bounds = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    config: Config = None,
 ) -> None:
     """A limit of total metal for any eCEC, from added doses that are corrected to the field."""
-    _call("ecec", locals())
 
 
-@app.command()
+@_verb
 def ec10(
     table: Table,
     dose: Annotated[str, Option(metavar="NAME", help="The column of doses, with 0 for the control.")],
@@ -160,21 +153,11 @@ def ec10(
     metal: LimitMetal = None,
     pool: Pool = None,
     out: Annotated[Path | None, Option(help="A .csv table of endpoints, or a .toml limit.")] = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    where: Where = None,
-    skip_faulty: Skip = False,
-    use_bounds: Bounds = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    config: Config = None,
 ) -> None:
     """The dose that lowers a response by 10 %, from a log-logistic curve."""
-    _call("ec10", locals())
 
 
-@app.command()
+@_verb
 def transfer(
     table: Table,
     metal: Metal,
@@ -183,16 +166,5 @@ def transfer(
     form: Annotated[str, Option(help="direct or freundlich.")] = "direct",
     terms: Annotated[list[str] | None, Option(help="ph, om, clay or doc. May be repeated.")] = None,
     seed: Seed = 1,
-    out: Out = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    where: Where = None,
-    skip_faulty: Skip = False,
-    use_bounds: Bounds = False,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    config: Config = None,
 ) -> None:
     """A transfer function from your own soils, with its errors and calibration range."""
-    _call("transfer", locals())

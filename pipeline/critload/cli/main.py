@@ -84,7 +84,7 @@ def check(config: ConfigFile) -> None:
 @app.command()
 def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("config.toml")) -> None:
     """Write a commented configuration."""
-    from critload.run.template import write_template
+    from critload.config.template import write_template
 
     write_template(path.expanduser())
     print(f"Wrote {path}. Point its inputs at your maps, then run: critload check {path}")

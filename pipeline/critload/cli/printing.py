@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from critload.derive import Derivation
-    from critload.inputs.survey import Overview
-    from critload.run.comparing.comparison import Comparison
-    from critload.run.stages import RunResult
+    from critload.inputs.layers.survey import Overview
+    from critload.review.compare import Comparison
+    from critload.workflow import RunResult
 
 
 def _print(headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[int]) -> None:

@@ -16,9 +16,9 @@ from critload.grids.emep import EMEP_GRIDS
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
 from critload.names import DEFAULT_METALS, Array
+from critload.outputs.caption import Legend
 from critload.outputs.folder import check_folder
 from critload.outputs.geotiff import write_geotiff
-from critload.outputs.legend import Legend
 from critload.outputs.replacing import check_not_held, replacing_file
 
 NOTE = "SYNTHETIC demo input: synthetic values, not measurements."

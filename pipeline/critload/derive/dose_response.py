@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
+from critload.config.derived import POOLS
 from critload.derive import options
 from critload.derive.fits import curves
 from critload.derive.plots import logarithmic, titled
@@ -15,7 +16,6 @@ from critload.errors import InputError, listing
 from critload.inputs.tables.numbers import is_missing
 from critload.names import Array
 from critload.outputs.colours import LINES
-from critload.run.derived import POOLS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

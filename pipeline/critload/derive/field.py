@@ -12,7 +12,7 @@ from critload.derive.plots import CURVE, LIMIT, POINTS, logarithmic
 from critload.derive.result import KEPT_DRAWS, Derivation, PathLike, conclude, kept_draws
 from critload.derive.rows import Reading, Rows, TableLike, one_substance, reading_rows
 from critload.errors import InputError, listing
-from critload.inputs.text import fold
+from critload.inputs.files.text import fold
 from critload.names import METALS, Array
 
 if TYPE_CHECKING:

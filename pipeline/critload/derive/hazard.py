@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from critload.config.derived import POOLS
 from critload.derive import options
 from critload.derive.fits.distributions import LOGISTIC_SCALE_PER_SD, METHODS, anderson_darling, fitted, hazard
 from critload.derive.plots import CURVE, LIMIT, POINTS, logarithmic, titled
@@ -13,7 +14,6 @@ from critload.derive.result import Derivation, PathLike, conclude, kept_draws
 from critload.derive.rows import Reading, Rows, TableLike, one_substance, reading_rows
 from critload.errors import InputError
 from critload.names import Array, Mask
-from critload.run.derived import POOLS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from critload.derive.plots import CURVE, LIMIT, POINTS
 from critload.derive.result import Derivation, PathLike, conclude, kept_draws
 from critload.derive.rows import Reading, TableLike, one_substance, reading_rows
 from critload.errors import InputError, listing
-from critload.model.limits import MG_PER_KG_PER_G_PER_G
-from critload.model.soil import log_content
+from critload.model.equations.limits import MG_PER_KG_PER_G_PER_G
+from critload.model.equations.soil import log_content
 from critload.names import METALS, Array, Index
 
 if TYPE_CHECKING:

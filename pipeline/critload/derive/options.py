@@ -5,15 +5,15 @@ from collections.abc import Collection
 
 import numpy as np
 
+from critload.config.derived import POOLS
 from critload.derive.rows import Rows
 from critload.errors import InputError, listing, suggest
+from critload.inputs.files.text import fold
 from critload.inputs.quantities import Quantity
 from critload.inputs.tables.numbers import is_missing
 from critload.inputs.tables.table import Column
-from critload.inputs.text import fold
-from critload.inputs.units import conversion
+from critload.inputs.values.units import conversion
 from critload.names import METALS, Array
-from critload.run.derived import POOLS
 
 DRAWS = 10_000
 MOST_DRAWS = 1_000_000

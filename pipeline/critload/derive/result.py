@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from critload.config.derived import FORMAT_VERSION, Derived
 from critload.derive.rows import Rows
 from critload.errors import InputError, at
 from critload.names import Array
 from critload.outputs.replacing import check_target, library_writing, replacing_file
 from critload.outputs.tables import write_csv
-from critload.run.derived import FORMAT_VERSION, Derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

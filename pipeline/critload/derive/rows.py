@@ -10,23 +10,23 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from critload.config.opening import input_files, logged
+from critload.config.reading import ConfigLike, ReadConfig, load
+from critload.config.settings import model_settings
 from critload.errors import Findings, InputError, at, listing
-from critload.inputs.codes import select_rows
-from critload.inputs.files import Files, public
+from critload.inputs.files.paths import Files, public
+from critload.inputs.files.text import fold
 from critload.inputs.quantities import QUANTITIES
-from critload.inputs.sites import column_names, site_inputs
+from critload.inputs.sites.site_table import column_names, site_inputs
 from critload.inputs.tables.numbers import BOUND, is_missing, looks_numeric, tidy
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.signs import holds_signs, is_named_for
 from critload.inputs.tables.table import Column, Table
-from critload.inputs.text import fold
+from critload.inputs.values.codes import select_rows
 from critload.model.cells import Absent, Cells
 from critload.model.settings import Settings
 from critload.names import Array, Mask
-from critload.run.config import ConfigLike, Loaded, load
-from critload.run.rows import model_name
-from critload.run.settings import model_settings
-from critload.run.stages import input_files, logged
+from critload.stages.rows import model_name
 
 TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _BOUNDS = "<>≤≥"
@@ -60,7 +60,7 @@ class Rows:
     """Columns are read first. `usable` then tells which rows have all of them."""
 
     def __init__(
-        self, name: str, table: Table, reading: Reading, loaded: Loaded, files: Files, findings: Findings
+        self, name: str, table: Table, reading: Reading, loaded: ReadConfig, files: Files, findings: Findings
     ) -> None:
         self.name, self.reading, self.findings, self.files, self._config = name, reading, findings, files, loaded.config
         self.warn = findings.warner(name)

@@ -13,7 +13,7 @@ from critload.derive.result import KEPT_DRAWS, Derivation, PathLike, conclude, k
 from critload.derive.rows import Reading, Rows, TableLike, reading_rows
 from critload.errors import InputError, listing
 from critload.model.cells import Cells
-from critload.model.soil import log_content
+from critload.model.equations.soil import log_content
 from critload.model.transfer.catalogue import FUNCTIONS, OWN
 from critload.model.transfer.fit import PROPERTIES
 from critload.names import METALS, OBSERVED, Array, Index

@@ -15,16 +15,17 @@ from typing import Any
 import shapely
 from filelock import FileLock, Timeout
 
+from critload.config.opening import logged
 from critload.errors import Findings, InputError, at, suggest
 from critload.fetching import layouts
 from critload.fetching.pieces import fetch_map
 from critload.fetching.remote import FetchError, Missing, log
 from critload.grids.shapes import Territory
-from critload.inputs import borders
-from critload.inputs.files import public
+from critload.inputs.files.paths import public
+from critload.inputs.vectors import borders
 from critload.outputs.folder import LOCK, checksum
 from critload.outputs.replacing import replacing_file
-from critload.run.stages import check, logged
+from critload.workflow import check
 
 SOURCES = "sources.json"
 _SOIL = {"ph_h2o": "phh2o", "organic_carbon": "soc", "clay": "clay"}

@@ -15,7 +15,7 @@ from pyproj.exceptions import CRSError
 from critload.fetching.remote import FetchError, download, with_raster
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid, Window
-from critload.inputs.files import public
+from critload.inputs.files.paths import public
 
 MARGIN_DEGREES = 0.1  # around the border, for cells that straddle it and for a more exact boundary
 ROUGH_DEGREES = 0.03  # The shipped coast may lie so far out to sea.

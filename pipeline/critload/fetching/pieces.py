@@ -16,9 +16,9 @@ from critload.errors import InputError, listing
 from critload.fetching.layouts import Layout, Piece
 from critload.fetching.remote import FetchError, Missing, with_raster
 from critload.grids.grid import Grid
-from critload.inputs.files import public
+from critload.inputs.files.paths import public
+from critload.mapping.progress import Progress
 from critload.outputs.replacing import library_writing, replacing_file
-from critload.run.progress import Progress
 
 PARTS = ".parts"
 

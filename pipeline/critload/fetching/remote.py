@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import rasterio
 import rasterio.errors
 
-from critload.inputs.files import TIMEOUT_S, public
+from critload.inputs.files.paths import TIMEOUT_S, public
 
 WAITS_S = (0.5, 2, 5, 15)
 MOST_INDEX_BYTES = 200_000_000

@@ -37,7 +37,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Finished:
+class ClosedZones:
     """The sums and percentiles of zones for which no more cells can come."""
 
     columns: Columns
@@ -46,7 +46,7 @@ class Finished:
     percentiles: Array  # by zone, load and percent
 
     @classmethod
-    def join(cls, parts: Sequence["Finished"]) -> "Finished":
+    def join(cls, parts: Sequence["ClosedZones"]) -> "ClosedZones":
         zones = np.concatenate([part.zones for part in parts])
         order = np.argsort(zones)
         if (np.diff(zones[order]) == 0).any():
@@ -56,8 +56,8 @@ class Finished:
         )
         return cls(parts[0].columns, zones[order], sums, percentiles)
 
-    def select(self, keep: Mask) -> "Finished":
-        return Finished(self.columns, self.zones[keep], self.sums[keep], self.percentiles[keep])
+    def select(self, keep: Mask) -> "ClosedZones":
+        return ClosedZones(self.columns, self.zones[keep], self.sums[keep], self.percentiles[keep])
 
     def statistics(self) -> pd.DataFrame:
         """Return a row for each zone. What has no area to stand on is NaN."""
@@ -113,13 +113,13 @@ class Tally:
             return self
         return Tally(self.columns, np.array([zone]), self.sums.sum(axis=0, keepdims=True), self.histogram.as_one(zone))
 
-    def finish(self) -> Finished:
-        return Finished(
+    def finish(self) -> ClosedZones:
+        return ClosedZones(
             self.columns, self.zones, self.sums, self.histogram.percentiles(self.zones, len(self.columns.loads))
         )
 
 
-class Sheet:
+class CellLoads:
     """Cells with their areas, loads and exceedances, ready to be tallied by any zoning."""
 
     def __init__(
@@ -134,7 +134,7 @@ class Sheet:
 
     def tally(
         self, zones: Index, cells: Index, is_whole: Callable[[Index], Mask] | None = None
-    ) -> tuple[Finished, Tally]:
+    ) -> tuple[ClosedZones, Tally]:
         """Tally each of `cells` into the zone beside it in `zones`. Zones that `is_whole` marks are finished."""
         if not cells.size:
             return Tally.empty(self.columns).finish(), Tally.empty(self.columns)
@@ -165,7 +165,7 @@ class Sheet:
         percentiles = np.where(totals[..., None] > 0, loads_of(picked), np.float32(np.nan))[self._load_rows].transpose(
             1, 0, 2
         )
-        finished = Finished(self.columns, present[whole], sums[whole], percentiles[whole])
+        finished = ClosedZones(self.columns, present[whole], sums[whole], percentiles[whole])
         return finished, Tally(self.columns, present[~whole], sums[~whole], self._in_order(bins, present))
 
     def _in_order(self, bins: Sequence[tuple[Index, Index]], zones: Index) -> Histogram:
@@ -206,7 +206,7 @@ class Accumulator:
         self._open: dict[int, list[Tally]] = {}
         self._closed = [self._empty.finish()]
 
-    def add(self, finished: Finished | None, tally: Tally) -> None:
+    def add(self, finished: ClosedZones | None, tally: Tally) -> None:
         if finished is not None:
             self._closed.append(finished)
         for zone, piece in tally.each():
@@ -224,6 +224,6 @@ class Accumulator:
         self._closed.append(tally.finish())
         return tally
 
-    def finish(self) -> Finished:
+    def finish(self) -> ClosedZones:
         self.close()
-        return Finished.join(self._closed)
+        return ClosedZones.join(self._closed)

@@ -9,14 +9,14 @@ import numpy as np
 
 from critload.errors import InputError, listing, suggest
 from critload.grids.emep import EMEP_GRIDS, EmepGrid
-from critload.inputs.decoding import Decoding, decoding, settle_unit
 from critload.inputs.deposition.naming import metals_in, whole_among
-from critload.inputs.files import Files
-from critload.inputs.products import Storage, storage
+from critload.inputs.files.paths import Files
+from critload.inputs.files.text import fold
 from critload.inputs.quantities import SD, Quantity, quantity_of
 from critload.inputs.source import Source
-from critload.inputs.text import fold
-from critload.inputs.units import Conversion
+from critload.inputs.values.decoding import Decoding, decoding, settle_unit
+from critload.inputs.values.products import Storage, storage
+from critload.inputs.values.units import Conversion
 from critload.names import Warn
 
 _ALWAYS = {"path", "fill", "allow", "top_cm", "bottom_cm"}

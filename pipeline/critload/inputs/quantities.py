@@ -174,7 +174,7 @@ for _metal in METALS:
             FLUX,
             (0, 1e6),
             usual=(_most * 1e-4, _most),
-            mistakes=(*_PER_KM2, ("a flux counted as negative. Add scale = -1", -1.0)),
+            mistakes=_PER_KM2,
             resampling="average",
             months="sum",
         ),

@@ -11,11 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from critload.errors import InputError, suggest
-from critload.inputs.codes import Codes, open_legend
 from critload.inputs.context import Context
-from critload.inputs.decoding import Decoding, as_meant, cf_decoding
 from critload.inputs.deposition.checks import field_kind, partial_warning
-from critload.inputs.plausibility import check_values, impossible
 from critload.inputs.quantities import Quantity
 from critload.inputs.series.dimensions import Dimension, whole_of
 from critload.inputs.series.methods import Method
@@ -23,7 +20,10 @@ from critload.inputs.series.slips import with_slips
 from critload.inputs.series.steps import FEWEST_DAYS, MONTHS, with_lengths
 from critload.inputs.series.time_axes import lone_step
 from critload.inputs.series.years import Series, one_year
-from critload.inputs.units import Conversion
+from critload.inputs.values.codes import Codes, open_legend
+from critload.inputs.values.decoding import Decoding, as_meant, cf_decoding
+from critload.inputs.values.plausibility import check_values, impossible
+from critload.inputs.values.units import Conversion
 from critload.names import Array, Mask
 
 _PACKING = {"scale_factor": 1.0, "add_offset": 0.0}

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from critload.model import loads, soil
 from critload.model.constants import Constants
+from critload.model.equations import loads, soil
 from critload.model.flags import Flag
 from critload.model.settings import Settings
 from critload.model.speciation.dissolved import Solutions

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from critload.model import future, present
 from critload.model.cells import Absent, Cells
-from critload.model.combining import Load, combine, exceedance_name, scenario_suffix
 from critload.model.flags import Flag
-from critload.model.future import Outlook
+from critload.model.missing import finite_or_missing
 from critload.model.receptors.base import Assessment, assess
 from critload.model.receptors.catalogue import RECEPTORS, receptors_for
+from critload.model.receptors.combining import Load, combine, exceedance_name, scenario_suffix
 from critload.model.settings import Settings, Timeline
-from critload.model.topsoil import Topsoil, measured_pools
-from critload.names import Array
+from critload.model.soil_metal import future, present
+from critload.model.soil_metal.future import Outlook
+from critload.model.soil_metal.topsoil import Topsoil, measured_pools
+from critload.names import ECOSYSTEMS, NO_ECOSYSTEM, Array
 
 
 @dataclass
@@ -51,20 +52,20 @@ class _Watched(UserDict[str, Array]):
         return super().__getitem__(name)
 
 
-class _Sheet:
+class _Results:
     """Takes results, and blanks them where the land has none."""
 
     def __init__(self, cells: Cells, done: Evaluation) -> None:
         self.cells, self.done = cells, done
-        ecosystem = cells.inputs.get("ecosystem", cells.full(1))
+        ecosystem = cells.inputs.get("ecosystem", cells.full(ECOSYSTEMS.index("arable")))
         # Land of unknown kind may be a lake or a town: it keeps its soil's limits but gets no load.
-        kept = {"soil": ecosystem != 0, "load": ecosystem > 0}
+        kept = {"soil": ecosystem != NO_ECOSYSTEM, "load": ecosystem > NO_ECOSYSTEM}
         self._dropped = {kind: np.flatnonzero(~land) for kind, land in kept.items()} | {"waters": np.empty(0, int)}
 
     def blanked(self, values: Array, kind: str) -> Array:
+        """Return the values, missing on land of this kind and where a receptor does not apply."""
         if self._dropped[kind].size or np.isinf(values).any():
-            with np.errstate(invalid="ignore"):
-                values = values + np.abs(values - values)  # This turns infinity into NaN.
+            values = finite_or_missing(values)
             values[self._dropped[kind]] = np.nan
         return values
 
@@ -90,22 +91,22 @@ def evaluate(inputs: Mapping[str, Array], settings: Settings) -> Evaluation:
     dtype: Any = np.float32 if settings.single_precision else np.float64
     flat = _Watched({name: np.asarray(values, dtype=dtype).ravel() for name, values in inputs.items()})
     cells, done = Cells(flat, int(np.prod(shape)), settings), Evaluation(used=flat.read)
-    sheet, on_land = _Sheet(cells, done), any(RECEPTORS[name].group != "waters" for name in settings.receptors)
+    results, on_land = _Results(cells, done), any(RECEPTORS[name].group != "waters" for name in settings.receptors)
     for name, attribute in (("ph_solution", "ph"), ("leaching", "leaching"), ("ecec", "ecec")) if on_land else ():
-        with sheet.unless_absent():
+        with results.unless_absent():
             if settings.wants(name):
-                sheet.put(name, getattr(cells, attribute), "soil")
+                results.put(name, getattr(cells, attribute), "soil")
     for metal in settings.metals:
-        assessments = _receptors(sheet, metal)
-        loads = _loads(sheet, metal, assessments)
+        assessments = _receptors(results, metal)
+        loads = _loads(results, metal, assessments)
         if on_land:
-            _derived_terms(sheet, metal)
+            _derived_terms(results, metal)
             on_soil = {name: one for name, one in assessments.items() if not one.receptor.is_apart}
-            _present_and_future(sheet, metal, on_soil, loads)
+            _present_and_future(results, metal, on_soil, loads)
 
     if "ecosystem" in flat:
         done.results["ecosystem"] = flat["ecosystem"]
-    done.results["flags"] = np.fmax(sheet.blanked(cells.flags.astype(dtype), "soil"), 0)
+    done.results["flags"] = np.fmax(results.blanked(cells.flags.astype(dtype), "soil"), 0)
     done.results = {name: values.reshape(shape) for name, values in done.results.items()}
     done.notes = list(cells.notes)
     return done
@@ -116,57 +117,59 @@ def preview(names: Iterable[str], settings: Settings) -> Evaluation:
     return evaluate({name: np.empty(0) for name in names}, settings)
 
 
-def _receptors(sheet: _Sheet, metal: str) -> dict[str, Assessment]:
+def _receptors(results: _Results, metal: str) -> dict[str, Assessment]:
     assessments = {}
-    for name, receptor in receptors_for(metal, sheet.cells.settings).items():
-        assessments[name] = found = assess(sheet.cells, metal, name, receptor)
+    for name, receptor in receptors_for(metal, results.cells.settings).items():
+        assessments[name] = found = assess(results.cells, metal, name, receptor)
         for result, values in found.results.items():
             kind = "waters" if receptor.group == "waters" else "load" if result.startswith("cl_") else "soil"
-            if sheet.cells.settings.wants(f"{metal}_{result}"):
-                sheet.put(f"{metal}_{result}", values, kind)
+            if results.cells.settings.wants(f"{metal}_{result}"):
+                results.put(f"{metal}_{result}", values, kind)
         if found.lacking:
-            sheet.done.left_out.setdefault(found.lacking, []).append(f"{metal}_cl_{name}")
+            results.done.left_out.setdefault(found.lacking, []).append(f"{metal}_cl_{name}")
     return assessments
 
 
-def _loads(sheet: _Sheet, metal: str, assessments: Mapping[str, Assessment]) -> dict[str, Load]:
-    cells, done = sheet.cells, sheet.done
+def _loads(results: _Results, metal: str, assessments: Mapping[str, Assessment]) -> dict[str, Load]:
+    cells, done = results.cells, results.done
     loads = combine(assessments, add_health_routes=cells.settings.add_health_routes)
     done.loads += [f"{metal}_{name}" for name in sorted(loads, key=lambda name: name != "cl")]
     for name, load in loads.items():
         receptor = RECEPTORS.get(name.removeprefix("cl_"))
         kind = "waters" if receptor and receptor.group == "waters" else "load"
-        sheet.put(f"{metal}_{name}", load.value, kind)
+        results.put(f"{metal}_{name}", load.value, kind)
         if name == "cl":
-            sheet.put(f"{metal}_receptor", load.receptor + load.zero)
-            with sheet.unless_absent():
+            results.put(f"{metal}_receptor", load.with_a_load(load.receptor))
+            with results.unless_absent():
                 if cells.settings.wants("room") and isinstance(others := cells.other_inputs(metal), np.ndarray):
-                    done.room[metal] = sheet.blanked(load.room(others), kind)
+                    done.room[metal] = results.blanked(load.room(others), kind)
         result = exceedance_name(f"{metal}_{name}")
         for scenario in ("", *cells.settings.scenarios):
-            with sheet.unless_absent(result):
+            with results.unless_absent(result):
                 if (above := load.exceedance(cells, metal, scenario)) is not None:
-                    above = done.exceedances[f"{metal}_{name}", scenario_suffix(scenario)] = sheet.blanked(above, kind)
+                    above = done.exceedances[f"{metal}_{name}", scenario_suffix(scenario)] = results.blanked(
+                        above, kind
+                    )
                     if name == "cl" or receptor:
                         done.results[result + scenario_suffix(scenario)] = above
     return loads
 
 
-def _derived_terms(sheet: _Sheet, metal: str) -> None:
+def _derived_terms(results: _Results, metal: str) -> None:
     """Show the terms of the balance that were worked out from their parts."""
-    cells = sheet.cells
-    with sheet.unless_absent():
+    cells = results.cells
+    with results.unless_absent():
         if f"{metal}_content" in cells.inputs or f"{metal}_uptake" in cells.settings.per_yield:
-            sheet.put(f"{metal}_uptake", cells.uptake(metal))
-    with sheet.unless_absent():
+            results.put(f"{metal}_uptake", cells.uptake(metal))
+    with results.unless_absent():
         if f"{metal}_parent" in cells.inputs:
-            sheet.put(f"{metal}_weathering", cells.weathering(metal))
+            results.put(f"{metal}_weathering", cells.weathering(metal))
 
 
 def _present_and_future(
-    sheet: _Sheet, metal: str, assessments: Mapping[str, Assessment], loads: Mapping[str, Load]
+    results: _Results, metal: str, assessments: Mapping[str, Assessment], loads: Mapping[str, Load]
 ) -> None:
-    cells, settings = sheet.cells, sheet.cells.settings
+    cells, settings = results.cells, results.cells.settings
     names = [
         f"{metal}_{name}" for name in ("standstill", "log_activity", "limit_ratio", "limit_exceedance", "decision")
     ]
@@ -174,36 +177,38 @@ def _present_and_future(
     if not settings.wants(*names, *later, *(f"{metal}_{pool}" for pool in ("total", "reactive", "dissolved"))):
         return
     soil, timeline = Topsoil(measured_pools(cells, metal), assessments, loads), settings.timeline or Timeline()
-    state = _present(sheet, soil) if soil.today.known else None
+    state = _present(results, soil) if soil.today.known else None
 
     has_start = soil.today.known or timeline.initial != "present"
     is_asked = settings.timeline or "bulk_density" in cells.inputs
     if has_start and is_asked and "cl" in loads and settings.wants(*later):
-        with sheet.unless_absent(*later):
+        with results.unless_absent(*later):
             for name, values in future.results(soil):
-                sheet.put(f"{metal}_{name}", values)
-        outlook = sheet.done.results.get(f"{metal}_outlook")
+                results.put(f"{metal}_{name}", values)
+        outlook = results.done.results.get(f"{metal}_outlook")
         if state and outlook is not None and (timeline.now, timeline.initial) == (timeline.start, "present"):
             is_above = (outlook == Outlook.recovers) | (outlook == Outlook.stays_above)
-            cells.flag(Flag.soil_and_solution_disagree, (is_above != state.is_above) & state.is_known & (outlook > 0))
+            cells.flag(
+                Flag.soil_and_solution_disagree, (is_above != state.is_above) & state.is_known & ~np.isnan(outlook)
+            )
 
 
-def _present(sheet: _Sheet, soil: Topsoil) -> present.State | None:
+def _present(results: _Results, soil: Topsoil) -> present.State | None:
     today, metal, state = soil.today, soil.metal, None
     for pool in ("total", "reactive", "dissolved"):
-        with sheet.unless_absent():
+        with results.unless_absent():
             if set(today.known) != {pool}:
-                sheet.put(f"{metal}_{pool}", getattr(today, pool), "soil")
-    with sheet.unless_absent(f"{metal}_standstill"):
-        sheet.put(f"{metal}_standstill", soil.standstill_load())
-    with sheet.unless_absent():
-        if metal != "Hg" and sheet.cells.settings.wants(f"{metal}_log_activity"):
-            sheet.put(f"{metal}_log_activity", today.log_free, "soil")
-    with sheet.unless_absent(f"{metal}_limit_ratio"):
+                results.put(f"{metal}_{pool}", getattr(today, pool), "soil")
+    with results.unless_absent(f"{metal}_standstill"):
+        results.put(f"{metal}_standstill", soil.standstill_load())
+    with results.unless_absent():
+        if metal != "Hg" and results.cells.settings.wants(f"{metal}_log_activity"):
+            results.put(f"{metal}_log_activity", today.log_free, "soil")
+    with results.unless_absent(f"{metal}_limit_ratio"):
         state = present.state(soil)
-        sheet.put(f"{metal}_limit_ratio", state.ratio, "soil")
+        results.put(f"{metal}_limit_ratio", state.ratio, "soil")
         if state.exceedance is not None:
-            sheet.put(f"{metal}_limit_exceedance", state.exceedance, "soil")
-        if (exceedance := sheet.done.results.get(f"{metal}_exceedance")) is not None:
-            sheet.put(f"{metal}_decision", state.decision(exceedance))
+            results.put(f"{metal}_limit_exceedance", state.exceedance, "soil")
+        if (exceedance := results.done.results.get(f"{metal}_exceedance")) is not None:
+            results.put(f"{metal}_decision", state.decision(exceedance))
     return state

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from critload.model.flags import Flag
-from critload.model.future import Outlook
-from critload.model.present import Decision
 from critload.model.receptors.catalogue import RECEPTOR_NAMES
+from critload.model.soil_metal.future import Outlook
+from critload.model.soil_metal.present import Decision
 from critload.names import ECOSYSTEMS, FLUX
 
 

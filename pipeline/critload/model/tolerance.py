@@ -26,10 +26,3 @@ def outside(value: Array, low: Array | float, high: Array | float) -> Mask:
     """Mark the values beyond either end of a range."""
     is_below: Mask = (value < low * (1 - TOLERANCE)) & (value < low * (1 + TOLERANCE))
     return is_below | exceeds(value, high)
-
-
-def missing_where(values: Array, *others: Array | float) -> Array:
-    """Return the values, missing wherever one of the others is."""
-    for other in others:
-        values = np.where(np.isnan(other), np.nan, values)
-    return values

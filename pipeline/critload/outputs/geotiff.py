@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from critload.grids.grid import Grid, Window
 from critload.names import Array
 from critload.outputs import tiff
+from critload.outputs.caption import Caption
 from critload.outputs.folder import note_checksum
-from critload.outputs.legend import Legend
 from critload.outputs.replacing import library_writing
 
 TILE = 256
@@ -82,8 +82,8 @@ class Tiling:
             )
 
 
-def _blank(tile: int, legend: Legend) -> NDArray[Any]:
-    return np.full((tile, tile), legend.nodata, dtype=legend.dtype)
+def _blank(tile: int, caption: Caption) -> NDArray[Any]:
+    return np.full((tile, tile), caption.nodata, dtype=caption.dtype)
 
 
 def _compressed(values: NDArray[Any]) -> bytes:
@@ -91,19 +91,19 @@ def _compressed(values: NDArray[Any]) -> bytes:
 
 
 @lru_cache(maxsize=16)
-def _empty_tile(tile: int, legend: Legend) -> bytes:
-    return _compressed(_blank(tile, legend))
+def _empty_tile(tile: int, caption: Caption) -> bytes:
+    return _compressed(_blank(tile, caption))
 
 
-def encode(tiling: Tiling, window: Window, values: Array, legend: Legend) -> list[Piece]:
+def encode(tiling: Tiling, window: Window, values: Array, caption: Caption) -> list[Piece]:
     """Cut a window's values into tiles, and compress those that it fills. This costly step needs no file."""
-    if legend.dtype != "float32":
-        values = np.fmin(values, legend.nodata)
-    stored, pieces = values.astype(legend.dtype, copy=False), []
+    if caption.dtype != "float32":
+        values = np.fmin(values, caption.nodata)
+    stored, pieces = values.astype(caption.dtype, copy=False), []
     for key, source, place, is_whole in tiling.parts(window):
         part = stored[source]
         if is_whole and part.shape != (tiling.tile, tiling.tile):
-            part = _blank(tiling.tile, legend)
+            part = _blank(tiling.tile, caption)
             part[place] = stored[source]
         pieces.append(Piece(key, _compressed(part) if is_whole else part.copy(), place))
     return pieces
@@ -117,8 +117,8 @@ def shares(tiling: Tiling, windows: Iterable[Window]) -> Counter[Key]:
 class GeoTiff:
     """Takes pieces in any order into a draft, from which `finish` makes the file. Unwritten cells are missing."""
 
-    def __init__(self, path: Path, grid: Grid, legend: Legend, expected: Counter[Key] | None = None) -> None:
-        self.path, self.grid, self.legend = path, grid, legend
+    def __init__(self, path: Path, grid: Grid, caption: Caption, expected: Counter[Key] | None = None) -> None:
+        self.path, self.grid, self.caption = path, grid, caption
         self._tiling = Tiling(grid.height, grid.width)
         self._expected = Counter(expected)
         self._unfinished: dict[Key, NDArray[Any]] = {}
@@ -138,7 +138,7 @@ class GeoTiff:
                 tiles.append((piece.key, piece.content))
                 continue
             if piece.key not in self._unfinished:
-                self._unfinished[piece.key] = _blank(self._tiling.tile, self.legend)
+                self._unfinished[piece.key] = _blank(self._tiling.tile, self.caption)
             self._unfinished[piece.key][piece.place] = piece.content
             self._expected[piece.key] -= 1
             if not self._expected[piece.key]:
@@ -156,9 +156,9 @@ class GeoTiff:
     def finish(self) -> None:
         self.write([Piece(key, _compressed(values), (slice(0), slice(0))) for key, values in self._unfinished.items()])
         tiling, digest = self._tiling, hashlib.sha256()
-        empty = _empty_tile(tiling.tile, Legend("", "", self.legend.classes, self.legend.bits))
+        empty = _empty_tile(tiling.tile, Caption("", "", self.caption.classes, self.caption.bits))
         sizes = [np.where(index[1] > 0, index[1], len(empty)).ravel() for index in self._index]
-        head = tiff.header(tiff.image_tags(self.grid, self.legend, tiling.shapes, tiling.tile), sizes)
+        head = tiff.header(tiff.image_tags(self.grid, self.caption, tiling.shapes, tiling.tile), sizes)
         with library_writing(self.path), self._draft.open("rb", buffering=0) as draft, self.path.open("wb") as file:
             file.write(head)
             digest.update(head)
@@ -177,18 +177,18 @@ class GeoTiff:
         root = ElementTree.Element("PAMDataset")
         if tiff.crs_tags(self.grid.crs)[1]:
             ElementTree.SubElement(root, "SRS").text = self.grid.crs
-        elif not self.legend.classes:
+        elif not self.caption.classes:
             return
-        if self.legend.note:
-            ElementTree.SubElement(ElementTree.SubElement(root, "Metadata"), "MDI", key="note").text = self.legend.note
-        if self.legend.classes:
+        if self.caption.note:
+            ElementTree.SubElement(ElementTree.SubElement(root, "Metadata"), "MDI", key="note").text = self.caption.note
+        if self.caption.classes:
             names = ElementTree.SubElement(ElementTree.SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
-            for name in self.legend.classes:
+            for name in self.caption.classes:
                 ElementTree.SubElement(names, "Category").text = name
         ElementTree.ElementTree(root).write(f"{self.path}.aux.xml", encoding="utf-8")
 
 
-def write_geotiff(path: Path, grid: Grid, values: Array, legend: Legend) -> None:
-    file = GeoTiff(path, grid, legend)
-    file.write(encode(Tiling(grid.height, grid.width), grid.whole, values, legend))
+def write_geotiff(path: Path, grid: Grid, values: Array, caption: Caption) -> None:
+    file = GeoTiff(path, grid, caption)
+    file.write(encode(Tiling(grid.height, grid.width), grid.whole, values, caption))
     file.finish()

@@ -14,8 +14,8 @@ from critload.grids.emep import EmepGrid
 from critload.grids.geodesy import is_geographic
 from critload.grids.grid import Window
 from critload.names import Array
+from critload.outputs.caption import Caption
 from critload.outputs.geotiff import write_geotiff
-from critload.outputs.legend import Legend
 from critload.outputs.netcdf import new_netcdf
 from critload.outputs.tables import write_layer, write_numbers
 from critload.version import __version__
@@ -32,12 +32,12 @@ def with_note(table: pd.DataFrame, note: str) -> pd.DataFrame:
 
 
 def write_grid(
-    folder: Path, emep: EmepGrid, statistics: pd.DataFrame, legends: Mapping[str, Legend], note: str
+    folder: Path, emep: EmepGrid, statistics: pd.DataFrame, captions: Mapping[str, Caption], note: str
 ) -> None:
     """Write a grid's files. `statistics` has a row for each cell, by its number."""
     (folder / emep.name).mkdir(parents=True)
     with ThreadPoolExecutor(1) as beside:
-        rasters = beside.submit(_write_rasters, folder, emep, statistics, legends, note)
+        rasters = beside.submit(_write_rasters, folder, emep, statistics, captions, note)
         _write_tables(folder, emep, statistics, note)
         rasters.result()
 
@@ -56,7 +56,7 @@ def _write_tables(folder: Path, emep: EmepGrid, statistics: pd.DataFrame, note: 
 
 
 def _write_rasters(
-    folder: Path, emep: EmepGrid, statistics: pd.DataFrame, legends: Mapping[str, Legend], note: str
+    folder: Path, emep: EmepGrid, statistics: pd.DataFrame, captions: Mapping[str, Caption], note: str
 ) -> None:
     block = emep.block(statistics.index.to_numpy())
     # Two cells each way let every reader work out the cell size.
@@ -71,8 +71,8 @@ def _write_rasters(
             yield column, values
 
     for column, values in fields():
-        write_geotiff(folder / emep.name / f"{column}.tif", emep.grid.cut(window), values, legends[column])
-    _write_netcdf(folder / emep.name / f"{emep.name}.nc", emep, window, fields(), legends, note)
+        write_geotiff(folder / emep.name / f"{column}.tif", emep.grid.cut(window), values, captions[column])
+    _write_netcdf(folder / emep.name / f"{emep.name}.nc", emep, window, fields(), captions, note)
 
 
 def _write_netcdf(
@@ -80,7 +80,7 @@ def _write_netcdf(
     emep: EmepGrid,
     window: Window,
     fields: Iterator[tuple[str, Array]],
-    legends: Mapping[str, Legend],
+    captions: Mapping[str, Caption],
     note: str,
 ) -> None:
     grid = emep.grid
@@ -116,8 +116,8 @@ def _write_netcdf(
             dataset.createVariable(name, axis.dtype, along).setncatts(attributes)
             dataset[name][...] = axis
         for name, values in fields:
-            legend = legends[name]
+            caption = captions[name]
             variable = dataset.createVariable(name, "f4", dims, "zlib", complevel=1, fill_value=np.nan, chunk_cache=1)
-            said = {"long_name": legend.description, "units": _CF_UNITS.get(legend.unit, legend.unit)}
+            said = {"long_name": caption.description, "units": _CF_UNITS.get(caption.unit, caption.unit)}
             variable.setncatts(said | {"grid_mapping": "crs", "coordinates": others})
             variable[...] = values

@@ -4,19 +4,23 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from critload.grids.grid import Grid
-from critload.outputs.legend import Legend
+from critload.outputs.caption import Caption
 
 _TYPES = {"float32": "Float32", "uint8": "Byte", "uint16": "UInt16"}
 
 
-def mosaic(parts: Mapping[str, Grid], legend: Legend) -> str:
+def mosaic(parts: Mapping[str, Grid], caption: Caption) -> str:
     """Return the text of a GDAL VRT over rasters on one lattice, given by their relative paths."""
     whole = Grid.union(list(parts.values()))
     root = Element("VRTDataset", rasterXSize=str(whole.width), rasterYSize=str(whole.height))
     SubElement(root, "SRS").text = whole.crs
     SubElement(root, "GeoTransform").text = ", ".join(map(repr, map(float, whole.transform.to_gdal())))
-    band = SubElement(root, "VRTRasterBand", dataType=_TYPES[legend.dtype], band="1")
-    for tag, text in (("Description", legend.description), ("UnitType", legend.unit), ("NoDataValue", legend.nodata)):
+    band = SubElement(root, "VRTRasterBand", dataType=_TYPES[caption.dtype], band="1")
+    for tag, text in (
+        ("Description", caption.description),
+        ("UnitType", caption.unit),
+        ("NoDataValue", caption.nodata),
+    ):
         SubElement(band, tag).text = str(text)
     for path, grid in parts.items():
         source, place = SubElement(band, "ComplexSource"), whole.window_of(grid)
@@ -25,5 +29,5 @@ def mosaic(parts: Mapping[str, Grid], legend: Legend) -> str:
         size = {"xSize": str(grid.width), "ySize": str(grid.height)}
         SubElement(source, "SrcRect", size, xOff="0", yOff="0")
         SubElement(source, "DstRect", size, xOff=str(place.column), yOff=str(place.row))
-        SubElement(source, "NODATA").text = str(legend.nodata)
+        SubElement(source, "NODATA").text = str(caption.nodata)
     return tostring(root, encoding="unicode")

@@ -17,8 +17,8 @@ import rasterio
 from affine import Affine
 
 from critload.grids.grid import Grid
+from critload.outputs.caption import Caption
 from critload.outputs.colours import class_colours
-from critload.outputs.legend import Legend
 
 # A tag's value is text, or an array of one of these types.
 Tags = dict[int, np.ndarray | str]
@@ -68,12 +68,12 @@ def _shorts(*values: int) -> np.ndarray:
     return np.array(values, dtype="<u2")
 
 
-def _description(legend: Legend) -> str:
+def _description(caption: Caption) -> str:
     root = ElementTree.Element("GDALMetadata")
-    items = [({"name": "note"}, legend.note)]
-    items += [({"name": f"class_{code}", "sample": "0"}, name) for code, name in enumerate(legend.classes)]
-    items += [({"name": f"flag_{1 << bit}", "sample": "0"}, name) for bit, name in enumerate(legend.bits)]
-    for role, text in (("unittype", legend.unit), ("description", legend.description)):
+    items = [({"name": "note"}, caption.note)]
+    items += [({"name": f"class_{code}", "sample": "0"}, name) for code, name in enumerate(caption.classes)]
+    items += [({"name": f"flag_{1 << bit}", "sample": "0"}, name) for bit, name in enumerate(caption.bits)]
+    for role, text in (("unittype", caption.unit), ("description", caption.description)):
         items.append(({"name": role.upper(), "sample": "0", "role": role}, text))
     for attributes, text in items:
         if text:
@@ -81,29 +81,29 @@ def _description(legend: Legend) -> str:
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def image_tags(grid: Grid, legend: Legend, shapes: Sequence[tuple[int, int]], tile: int) -> list[Tags]:
+def image_tags(grid: Grid, caption: Caption, shapes: Sequence[tuple[int, int]], tile: int) -> list[Tags]:
     """Return the tags of the image and of each overview, but for where the tiles are."""
-    dtype = np.dtype(legend.dtype)
+    dtype = np.dtype(caption.dtype)
     common: Tags = {
         258: _shorts(8 * dtype.itemsize),
         259: _shorts(8),  # Deflate
-        262: _shorts(3 if legend.classes else 1),
+        262: _shorts(3 if caption.classes else 1),
         277: _shorts(1),
         284: _shorts(1),
         322: _shorts(tile),
         323: _shorts(tile),
         339: _shorts(3 if dtype.kind == "f" else 1),
-        42113: f"{legend.nodata:g}",
+        42113: f"{caption.nodata:g}",
     }
-    if legend.classes:
+    if caption.classes:
         palette = np.zeros((3, 256), dtype="<u2")
-        for code, colour in enumerate(class_colours(legend.classes)):
+        for code, colour in enumerate(class_colours(caption.classes)):
             palette[:, code] = [257 * part for part in bytes.fromhex(colour[1:])]
         common[320] = palette.ravel()
     own: Tags = {
         33550: np.array([grid.dx, grid.dy, 0], dtype="<f8"),
         33922: np.array([0, 0, 0, grid.west, grid.north, 0], dtype="<f8"),
-        42112: _description(legend),
+        42112: _description(caption),
     }
     overview: Tags = {254: np.array([1], dtype="<u4")}
     return [

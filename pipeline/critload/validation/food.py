@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from critload.model import food_chain, waters
+from critload.model.equations import food_chain, waters
 from critload.model.settings import Settings
 from critload.validation.check import BERLIN, Check, Rows, model, paired
 

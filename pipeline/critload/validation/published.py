@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from critload.config.methods import settings_of
+from critload.config.reading import ConfigLike
 from critload.model.settings import Settings
-from critload.run.config import ConfigLike
-from critload.run.methods import settings_of
 from critload.validation import derivations, food, soils
 
 CHECKS = (*soils.CHECKS, *food.CHECKS, *derivations.CHECKS)

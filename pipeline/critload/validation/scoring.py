@@ -7,10 +7,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from critload.config.opening import input_files, logged
+from critload.config.reading import ConfigLike, load
+from critload.config.settings import model_settings
 from critload.errors import Findings, InputError, at
-from critload.inputs.files import Files, public
+from critload.inputs.files.paths import Files, public
 from critload.inputs.quantities import QUANTITIES
-from critload.inputs.sites import column_names, site_inputs
+from critload.inputs.sites.site_table import column_names, site_inputs
 from critload.inputs.source import Source
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Table
@@ -21,10 +24,7 @@ from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain
 from critload.model.transfer.fit import Fit
 from critload.model.transfer.pools import SOIL_POOLS, Pools, soil_for
 from critload.names import METALS, OBSERVED, Array, Mask
-from critload.run.config import ConfigLike, load
-from critload.run.rows import model_name
-from critload.run.settings import model_settings
-from critload.run.stages import input_files, logged
+from critload.stages.rows import model_name
 
 COLUMNS = ["function", "metal", "predicts", "n", "outside", "mae", "bias", "rmse", "crm", "published_se"]
 _SOIL = ("organic_matter", "organic_carbon", "clay", "doc", "calcium", "parent_material", "ecosystem", "land_cover")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from critload.errors import Findings
 from critload.grids.emep import EMEP_GRIDS
-from critload.inputs.files import Files
+from critload.inputs.files.paths import Files
 from critload.inputs.source import TableOptions
 from critload.inputs.tables.table import Table
 from critload.model.settings import Settings

@@ -9,8 +9,8 @@ import numpy as np
 from critload.errors import InputError, listing
 from critload.inputs.context import Context
 from critload.inputs.deposition.naming import kind_in, metals_in
-from critload.inputs.layers import Layer
-from critload.inputs.maps import Map, Origin
+from critload.inputs.layers.kinds import Layer
+from critload.inputs.layers.maps import Map, Origin
 from critload.inputs.source import Source
 from critload.names import ECOSYSTEMS, Mask, Warn
 

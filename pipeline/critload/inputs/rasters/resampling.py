@@ -12,9 +12,9 @@ import numpy as np
 
 from critload.grids.block import Block
 from critload.grids.grid import Window
+from critload.inputs.layers.sample import Sample, Status
 from critload.inputs.quantities import Resampling
 from critload.inputs.rasters.frames import Frame
-from critload.inputs.sample import Sample, Status
 from critload.names import Array, Index, Mask
 
 MOST_PIXELS = 1_500_000  # read at once

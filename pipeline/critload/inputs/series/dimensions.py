@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from critload.errors import InputError, listing, suggest
-from critload.inputs.codes import code_key
 from critload.inputs.context import Context
+from critload.inputs.files.text import fold
 from critload.inputs.series.steps import Step, steps_in_names
 from critload.inputs.series.time_axes import read_steps
-from critload.inputs.text import fold
-from critload.inputs.units import Conversion
+from critload.inputs.values.codes import code_key
+from critload.inputs.values.units import Conversion
 from critload.names import FLUX, METALS
 
 _CM = {"m": 100, "meter": 100, "meters": 100, "metre": 100, "metres": 100, "cm": 1, "centimeters": 1, "mm": 0.1}

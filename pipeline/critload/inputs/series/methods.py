@@ -9,7 +9,7 @@ from critload.errors import InputError
 from critload.inputs.context import Context
 from critload.inputs.quantities import SD
 from critload.inputs.series.steps import Step
-from critload.inputs.units import Conversion
+from critload.inputs.values.units import Conversion
 
 # ecCodes' names for means of daily accumulations, as in ERA5's monthly means.
 DAILY_MEANS = ("avgad", "avgas", "avgd", "avgfc", "avgid", "avgia", "avgua")

@@ -7,7 +7,7 @@ from critload.inputs.context import Context
 from critload.inputs.quantities import Quantity
 from critload.inputs.series.steps import DAYS, MONTHS
 from critload.inputs.series.years import Year
-from critload.inputs.units import Conversion
+from critload.inputs.values.units import Conversion
 
 
 def with_slips(year: Year, unit: str | None, conversion: Conversion | None, context: Context) -> Quantity:

@@ -8,7 +8,7 @@ from critload.inputs.context import Context
 from critload.inputs.series.choosing import chosen_years, once_each
 from critload.inputs.series.methods import Method, is_per_day, question_method
 from critload.inputs.series.steps import DAYS, FEWEST_DAYS, MONTHS, Step, days_between, with_lengths
-from critload.inputs.units import Conversion
+from critload.inputs.values.units import Conversion
 
 _LAYERS_OF_A_YEAR = {MONTHS: "twelve layers", 365: "365 layers", 366: "366 layers"}
 

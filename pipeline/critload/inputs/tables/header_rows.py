@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 from itertools import permutations
 
+from critload.inputs.files.text import fold
 from critload.inputs.tables.labels import is_known, is_remark, is_unit, readings, without_unit
 from critload.inputs.tables.numbers import is_measure, is_missing, limit_kind
 from critload.inputs.tables.rows import Merged, Row, width_of
-from critload.inputs.text import fold
 
 MOST_ROWS = 8  # on either side of the names
 _COMMENT = re.compile(r"^#+\s*(Format:\s*)?")

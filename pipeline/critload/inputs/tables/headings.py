@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from critload.inputs.files.text import fold
 from critload.inputs.tables.header_rows import UNITS, HeaderRows
 from critload.inputs.tables.labels import is_known, is_unit, without_unit
 from critload.inputs.tables.numbers import is_missing, tidy
 from critload.inputs.tables.rows import Merged, Row, width_of
 from critload.inputs.tables.signs import holds_signs
-from critload.inputs.text import fold
 from critload.names import METALS, Warn
 
 _IN_SOIL = re.compile(r"(?i)[mnuµμ]g\W+k?g|pp[mb]")

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from critload.inputs.files.text import fold
 from critload.inputs.tables.labels import unit_in
 from critload.inputs.tables.numbers import Percent, is_missing, tidy, with_point
 from critload.inputs.tables.table import Table
-from critload.inputs.text import fold
 from critload.names import Array
 
 MOST_DIGITS = 15  # that a float keeps

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from functools import lru_cache
 
-from critload.inputs.text import fold
+from critload.inputs.files.text import fold
 
 LONGEST = 200
 _UNIT_IN_HEADER = (

@@ -7,12 +7,12 @@ from pyproj import CRS
 from critload.errors import InputError, listing
 from critload.grids.geodesy import LONLAT, Bounds, is_geographic, transform
 from critload.grids.shapes import Geometries
-from critload.inputs.crs import parse_crs, settle_crs
+from critload.inputs.files.crs import parse_crs, settle_crs
+from critload.inputs.files.text import fold
 from critload.inputs.source import Placed
 from critload.inputs.tables.angles import parse_angle, unpacked
 from critload.inputs.tables.numbers import looks_numeric
 from critload.inputs.tables.table import Column, Table
-from critload.inputs.text import fold
 from critload.names import Array, Mask, Warn
 
 EUROPE = (-32.0, 27.0, 70.0, 83.0)

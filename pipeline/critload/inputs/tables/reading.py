@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from critload.errors import InputError
-from critload.inputs.formats import SPREADSHEETS, suffix
+from critload.inputs.files.formats import SPREADSHEETS, suffix
+from critload.inputs.files.text import decode, fold
 from critload.inputs.source import TableOptions
 from critload.inputs.tables.headings import Headings, read_headings
 from critload.inputs.tables.labels import is_known
@@ -19,7 +20,6 @@ from critload.inputs.tables.numbers import looks_numeric
 from critload.inputs.tables.rows import SEARCHED_ROWS, Merged, Row, hits, is_content, width_of
 from critload.inputs.tables.sheets import read_sheet
 from critload.inputs.tables.table import Table
-from critload.inputs.text import decode, fold
 from critload.names import Warn
 
 MOST_BYTES = 200_000_000

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook
 
 from critload.errors import InputError, listing, suggest
-from critload.inputs.formats import suffix
+from critload.inputs.files.formats import suffix
 from critload.inputs.tables.numbers import Percent
 from critload.inputs.tables.rows import SEARCHED_ROWS, Merged, Row, hits, is_content
 from critload.names import Warn

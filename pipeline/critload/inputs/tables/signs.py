@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from critload.inputs.files.text import fold
 from critload.inputs.tables.labels import readings
 from critload.inputs.tables.numbers import is_measure, is_missing, named_limit, tidy
-from critload.inputs.text import fold
 
 _SIGN = re.compile(r"[<>≤≥]=?|[=~]")
 _EITHER_SIDE = re.compile(r"blank|flag|qual|remark|cens")

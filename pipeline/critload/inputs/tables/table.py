@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from critload.errors import InputError, listing, suggest
+from critload.inputs.files.text import fold
 from critload.inputs.source import TableOptions
 from critload.inputs.tables.labels import is_subsoil, is_unit, readings, unit_in
 from critload.inputs.tables.numbers import (
@@ -22,7 +23,6 @@ from critload.inputs.tables.numbers import (
     tidy,
 )
 from critload.inputs.tables.signs import sign_columns
-from critload.inputs.text import fold
 from critload.names import Array
 
 _LIMIT_NAMES = {"detection": ("LOD", "DL", "MDL", "detection limit"), "quantification": ("LOQ", "RL", "LOR")}

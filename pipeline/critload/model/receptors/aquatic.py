@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from critload.model import waters
 from critload.model.cells import Absent, Cells
+from critload.model.equations import waters
 from critload.model.receptors.base import Results
 from critload.model.tolerance import exceeds
 from critload.names import Array

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from critload.model import food_chain, soil
 from critload.model.cells import Cells
+from critload.model.equations import food_chain, soil
 from critload.model.receptors.base import Results
 from critload.model.transfer.fit import PROPERTIES
 

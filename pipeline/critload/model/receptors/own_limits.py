@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from critload.model import limits
 from critload.model.cells import Cells
+from critload.model.equations import limits
+from critload.model.equations.soil import exp10
 from critload.model.flags import Flag
 from critload.model.receptors.base import Results
 from critload.model.settings import Settings
-from critload.model.soil import exp10
 from critload.model.tolerance import outside
 from critload.model.transfer.pools import Pools
 

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from critload.model import limits, waters
 from critload.model.cells import Absent, Cells
+from critload.model.equations import limits, waters
+from critload.model.equations.soil import exp10
 from critload.model.flags import Flag
 from critload.model.receptors.base import NOT_APPLICABLE, Results
 from critload.model.receptors.own_limits import own_pool
 from critload.model.settings import FLAT_LIMITS, Settings
-from critload.model.soil import exp10
 from critload.model.speciation.dissolved import held_ph
 from critload.model.tolerance import exceeds
 from critload.model.transfer.fit import Fit, on_suspended_matter

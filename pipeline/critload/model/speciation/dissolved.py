@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from critload.model.constants import Constants
-from critload.model.limits import critical_log_free
+from critload.model.equations.limits import critical_log_free
 from critload.model.speciation.lookup import LookupTable, Points
 from critload.model.speciation.solver import solve
 from critload.model.tolerance import exceeds

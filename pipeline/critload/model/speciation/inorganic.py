@@ -3,7 +3,7 @@
 import numpy as np
 
 from critload.model.constants import Constants
-from critload.model.soil import LN10
+from critload.model.equations.soil import LN10
 from critload.names import Array, Mask
 
 GAS_CONSTANT = 8.314462618e-3  # kJ/mol/K

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from critload.model.constants import Constants
-from critload.model.soil import LN10
+from critload.model.equations.soil import LN10
 from critload.model.speciation.humic import BINDING_CATIONS, FulvicAcid
 from critload.model.speciation.inorganic import (
     COMPONENTS,

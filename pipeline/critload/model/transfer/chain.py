@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from critload.model import limits
 from critload.model.cells import Cells
+from critload.model.equations import limits
+from critload.model.equations.soil import LN10
 from critload.model.settings import FLAT_LIMITS, Settings
-from critload.model.soil import LN10
 from critload.model.speciation.dissolved import LEVEL_STEP, LEVELS
 from critload.model.transfer.fit import Fit
 from critload.model.transfer.isotherm import Isotherm

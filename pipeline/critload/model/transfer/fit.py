@@ -10,8 +10,8 @@ import numpy as np
 
 from critload.errors import InputError, listing
 from critload.model.constants import Constants
-from critload.model.limits import KG_PER_M3_PER_MG_PER_L
-from critload.model.soil import exp10, log_content
+from critload.model.equations.limits import KG_PER_M3_PER_MG_PER_L
+from critload.model.equations.soil import exp10, log_content
 from critload.model.tolerance import exceeds, outside
 from critload.model.transfer.catalogue import Function, find, metals_of, prefix_of, refusal
 from critload.names import ERROR, PARENT_MATERIALS, Array, Mask

@@ -15,9 +15,8 @@ from rasterio.errors import NotGeoreferencedWarning
 from critload.errors import InputError, listing, suggest
 from critload.grids.grid import Window
 from critload.inputs.context import Context
-from critload.inputs.crs import settle_crs
-from critload.inputs.decoding import Decoding
-from critload.inputs.handles import Handle
+from critload.inputs.files.crs import settle_crs
+from critload.inputs.files.handles import Handle
 from critload.inputs.rasters.blends import Blend
 from critload.inputs.rasters.frames import AffineFrame, extent
 from critload.inputs.rasters.gdal.attribute_tables import attribute_table
@@ -26,6 +25,7 @@ from critload.inputs.rasters.gdal.tags import Tagged, tagged_bands
 from critload.inputs.rasters.raster import Raster, Stack
 from critload.inputs.series.dimensions import Dimension, depths_in_names, whole_of
 from critload.inputs.series.steps import Step, month_named, steps_in_names, with_lengths
+from critload.inputs.values.decoding import Decoding
 from critload.names import Array
 
 KELVIN = 273.15

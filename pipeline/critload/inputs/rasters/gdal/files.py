@@ -15,8 +15,8 @@ from rasterio.errors import RasterioError
 
 from critload.errors import InputError
 from critload.inputs.context import Context
-from critload.inputs.files import TIMEOUT_S
-from critload.inputs.handles import Handle
+from critload.inputs.files.handles import Handle
+from critload.inputs.files.paths import TIMEOUT_S
 
 log = logging.getLogger("critload")
 LEAST_COPIED_BYTES = 4_000_000

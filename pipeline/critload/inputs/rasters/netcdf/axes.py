@@ -11,7 +11,7 @@ from critload.errors import InputError
 from critload.grids.emep import EARTH_RADIUS
 from critload.grids.geodesy import LONLAT, bounds_of, is_geographic, transform
 from critload.inputs.context import Context
-from critload.inputs.crs import settle_crs
+from critload.inputs.files.crs import settle_crs
 from critload.inputs.rasters.frames import CurvedFrame, Frame, Lattice, lattice_frame
 from critload.inputs.rasters.netcdf.files import attributes
 from critload.names import Array, Index

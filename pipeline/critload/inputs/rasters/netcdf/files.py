@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 
 from critload.errors import InputError
-from critload.inputs.handles import Handle
+from critload.inputs.files.handles import Handle
 from critload.names import NETCDF_LOCK
 
 MOST_COPIED_BYTES = 2**22

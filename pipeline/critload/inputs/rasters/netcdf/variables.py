@@ -15,8 +15,7 @@ import pandas as pd
 from critload.errors import InputError, listing, suggest
 from critload.grids.grid import Window
 from critload.inputs.context import Context
-from critload.inputs.decoding import Decoding, as_meant, cf_decoding
-from critload.inputs.handles import Handle
+from critload.inputs.files.handles import Handle
 from critload.inputs.rasters.blends import Blend
 from critload.inputs.rasters.frames import Frame
 from critload.inputs.rasters.netcdf.axes import Axes, map_dimensions, read_axes
@@ -33,6 +32,7 @@ from critload.inputs.series.dimensions import whole_of
 from critload.inputs.series.methods import Method
 from critload.inputs.series.steps import MONTHS, month_named, with_lengths
 from critload.inputs.series.time_axes import lone_step
+from critload.inputs.values.decoding import Decoding, as_meant, cf_decoding
 from critload.names import Array, Index
 
 SAMPLED_ROWS = 32

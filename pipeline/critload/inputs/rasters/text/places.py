@@ -8,7 +8,7 @@ from critload.errors import InputError, listing
 from critload.grids.emep import EMEP_GRIDS, OUTSIDE, EmepGrid
 from critload.grids.geodesy import LONLAT, bounds_of, is_geographic
 from critload.inputs.context import Context
-from critload.inputs.crs import settle_crs
+from critload.inputs.files.crs import settle_crs
 from critload.inputs.rasters.frames import AffineFrame, Lattice, lattice_frame
 from critload.inputs.tables.table import Column, Table
 from critload.names import Array, Index

@@ -1,0 +1,153 @@
+"""Turns a configuration into the model's settings, and refuses choices that do not go together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from critload.config.derived import with_derived
+from critload.config.opening import configured
+from critload.config.reading import ConfigLike
+from critload.config.schema import Config, Harvest
+from critload.config.timeline import timeline
+from critload.config.uncertainty import Uncertainty
+from critload.errors import Findings, InputError, at, listing
+from critload.inputs.files.paths import Files
+from critload.inputs.quantities import QUANTITIES
+from critload.inputs.values.plausibility import check_constant
+from critload.model.cells import FORESTS
+from critload.model.constants import Constants
+from critload.model.equations.loads import harvest_uptake
+from critload.model.receptors.catalogue import RECEPTORS, WATER_RECEPTORS
+from critload.model.receptors.soil_life import has_limit
+from critload.model.settings import DEFAULT_LIMITS, DEFAULT_RECEPTORS, FLAT_LIMITS, Settings
+from critload.model.transfer.catalogue import FUNCTIONS, SPECIATION, refusal
+
+
+def model_settings(config: Config, files: Files, findings: Findings, *, is_large: bool) -> Settings:
+    """Return the model's settings. Unless told otherwise, the speciation of a large set of cells uses its table."""
+    methods = config.methods
+    settings = Settings(
+        metals=tuple(config.run.metals),
+        receptors=tuple(methods.receptors),
+        applies_to={name: tuple(ecosystems) for name, ecosystems in methods.applies_to.items()},
+        limits=methods.limits,
+        mercury_limits=methods.mercury_limits or methods.limits.replace(FLAT_LIMITS, DEFAULT_LIMITS),
+        flat_mercury=methods.mercury_soil_limit == "flat",
+        add_health_routes=methods.health_routes == "added",
+        transfer={step: tuple(names) for step, names in methods.transfer.items()},
+        fish=methods.fish,
+        default_doc=_forests_with_default_doc(config),
+        interpolate=methods.speciation == "table" or (methods.speciation == "auto" and is_large),
+    )
+    settings = with_derived(settings, methods.derived, files, findings)
+    settings = replace(settings, constants=_constants(config, settings.constants, findings))
+    for name, metal in settings.resamples:
+        if name == "limit" and f"{metal}_crit_dissolved" in config.inputs:
+            findings.problems.append(f"methods.derived: it and inputs.{metal}_crit_dissolved give a limit. Keep one.")
+    settings = _with_ecosystems(config, settings, findings)
+    settings = _with_metals_that_have_limits(config, settings, findings)
+    _check_receptors(settings, findings)
+    if config.time:
+        with findings.collect():
+            settings = replace(settings, timeline=timeline(config, config.time, settings.metals, files, findings))
+        for name in settings.transfer.get("dissolved", ()):
+            if name == SPECIATION or not FUNCTIONS[name].two_way:
+                cause = "the speciation has no Freundlich form." if name == SPECIATION else refusal(name)
+                findings.problems.append(f"methods.transfer.dissolved: [time] needs it both ways, but {cause}")
+    return settings
+
+
+def _forests_with_default_doc(config: Config) -> tuple[str, ...]:
+    doc = config.inputs.get("doc")
+    if doc is None or not doc.by_ecosystem or doc.path or doc.value is not None or doc.sum or doc.depths:
+        return ()
+    return tuple(name for name in FORESTS if name not in doc.by_ecosystem)
+
+
+def _with_ranges(asked: Uncertainty, constants: Constants) -> Constants:
+    """Put the ranges that the configuration states in the place of the assumed ones."""
+    stated = asked.model_dump(include={"doc", "leaching", "uptake", "deposition", "aluminium"}, exclude_none=True)
+    return constants.override(
+        {f"uncertainty.{kind}.{key}": value for kind, own in stated.items() for key, value in own.items()}
+    )
+
+
+def _constants(config: Config, constants: Constants, findings: Findings) -> Constants:
+    with findings.collect(), at("constants"):
+        constants = constants.override(config.constants)
+        constants = _with_ranges(config.uncertainty, constants) if config.uncertainty else constants
+        k = constants.group("fulvic")
+        if k["f_b"] + k["f_t"] > 1 or k["strength.moderate.share"] + k["strength.strong.share"] > 1:
+            raise InputError("the shares of fulvic acid's sites add up to more than 1. Lower them.")
+        if constants["solution.ph_low"] > constants["solution.ph_high"]:
+            raise InputError("solution.ph_low is above solution.ph_high. Swap them.")
+    return constants
+
+
+def _with_ecosystems(config: Config, settings: Settings, findings: Findings) -> Settings:
+    constants = settings.constants
+    per_yield: dict[str, dict[str, float]] = {}
+    other_inputs: dict[str, dict[str, float]] = {}
+    for ecosystem, defaults in config.ecosystems.items():
+        for name, value in defaults.items():
+            key = f"ecosystems.{ecosystem}.{name}"
+            with findings.collect(), at(key):
+                if isinstance(value, Harvest):
+                    if not name.endswith("_uptake"):
+                        raise InputError("only an uptake can be given as share, yield and content. Give a number.")
+                    if value.harvest is None:
+                        per_yield.setdefault(name, {})[ecosystem] = value.share * value.content
+                        continue
+                    share, harvest, content = np.array([value.share, value.harvest, value.content])
+                    value = float(harvest_uptake(share=share, harvest=harvest, content=content))
+                check_constant(value, QUANTITIES[name], ["unusual"], findings.warn)
+                if name.endswith("_other_inputs"):
+                    other_inputs.setdefault(name, {})[ecosystem] = value
+                else:
+                    constants = constants.override({key: value})
+    return replace(settings, constants=constants, per_yield=per_yield, other_inputs=other_inputs)
+
+
+def _with_metals_that_have_limits(config: Config, settings: Settings, findings: Findings) -> Settings:
+    """Without a limit for soil life, drinking water alone would give a load that is far too high."""
+    without = [
+        metal
+        for metal in settings.metals
+        if not has_limit(metal, settings) and f"{metal}_crit_dissolved" not in config.inputs
+    ]
+    if not without or "ecotoxicity" not in settings.receptors:
+        return settings
+    finding = f'methods.limits: "{settings.limits}" has no limit for {listing(without)}'
+    if "metals" in config.run.model_fields_set:
+        other = '"tipping_2010"' if "Ni" in without else "another set"
+        findings.problems.append(f"{finding}. Choose {other}, add {without[0]}_crit_dissolved, or narrow run.metals.")
+    else:
+        findings.warn(f"{finding}, which are left out.")
+    return replace(settings, metals=tuple(metal for metal in settings.metals if metal not in without))
+
+
+def _check_receptors(settings: Settings, findings: Findings) -> None:
+    for name in settings.receptors:
+        metals = RECEPTORS[name].metals
+        if name not in DEFAULT_RECEPTORS and settings.metals and set(metals).isdisjoint(settings.metals):
+            findings.problems.append(
+                f'methods.receptors: "{name}" has a usable relation only for {listing(metals)}, not for '
+                f"{listing(settings.metals)}. Remove it, or widen run.metals."
+            )
+        species = ["pike"] if name == "fish_rain" else settings.constants.children(name)
+        if name.startswith("fish_") and settings.fish not in species:
+            findings.problems.append(f'methods.fish: "{name}" has values only for {listing(species)}. Choose one.')
+    for name in settings.applies_to:
+        if name in WATER_RECEPTORS:
+            findings.problems.append(
+                f"methods.applies_to.{name}: it is for waters, which have no ecosystem. Remove it."
+            )
+        elif name not in settings.receptors:
+            findings.warn(f"methods.applies_to.{name}: it is not among methods.receptors, so this has no effect.")
+
+
+def settings_of(config: ConfigLike | None) -> Settings:
+    with configured(config) as (loaded, files, findings):
+        settings = model_settings(loaded.config, files, findings, is_large=False)
+    findings.stop_on_problems()
+    return settings

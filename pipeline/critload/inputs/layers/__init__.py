@@ -1,0 +1,1 @@
+"""Maps as inputs on the working grid."""

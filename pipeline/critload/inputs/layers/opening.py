@@ -1,0 +1,147 @@
+"""Opens one file, or one wildcard of them, as a map of a quantity."""
+
+import re
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from critload.errors import InputError, at, listing
+from critload.inputs.context import Context
+from critload.inputs.deposition.checks import field_kind
+from critload.inputs.files.formats import NETCDF, RASTERS, TABLES, is_vector, suffix
+from critload.inputs.files.paths import public
+from critload.inputs.layers.maps import Map, Meaning, Origin, RasterMap, VectorMap
+from critload.inputs.rasters.blends import Blend, Remembered
+from critload.inputs.rasters.classes import through_tables
+from critload.inputs.rasters.gdal import open_gdal
+from critload.inputs.rasters.joining import join
+from critload.inputs.rasters.netcdf.variables import open_netcdf
+from critload.inputs.rasters.raster import Stack
+from critload.inputs.rasters.text.gridded_table import open_gridded_table
+from critload.inputs.series.slips import with_slips
+from critload.inputs.series.steps import MONTHS
+from critload.inputs.series.years import Series, one_year
+from critload.inputs.sites.measures import measures
+from critload.inputs.source import Polygons
+from critload.inputs.tables.table import Table
+from critload.inputs.values.codes import open_legend
+from critload.inputs.values.decoding import decoding
+from critload.inputs.values.lookups import looked_up
+from critload.inputs.vectors.polygons import VectorFile
+
+
+def file_kind(path: str) -> str:
+    """Return "netcdf", "vector", "table" or "raster"."""
+    ending = suffix(path)
+    if is_vector(path) and (ending != ".gpkg" or not _is_raster_package(path)):
+        return "vector"
+    if ending in NETCDF:
+        return "netcdf"
+    if ending in RASTERS or not Path(path).is_file() or Path(path).with_suffix(".hdr").exists():
+        return "raster"
+    try:
+        with Path(path).open("rb") as file:
+            start = file.read(64)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error}. Check its permissions.") from None
+    if start.startswith((b"CDF", b"\x89HDF")):
+        return "netcdf"
+    is_grid = start.startswith(b"GRIB") or re.match(rb"(?i)\s*ncols\s", start)
+    return "table" if ending in TABLES and not is_grid else "raster"
+
+
+def _is_raster_package(path: str) -> bool:
+    try:
+        with closing(sqlite3.connect(f"{Path(path).absolute().as_uri()}?immutable=1", uri=True)) as package:
+            kinds = {kind for (kind,) in package.execute("SELECT data_type FROM gpkg_contents")}
+    except sqlite3.Error:
+        return False
+    return "features" not in kinds and bool(kinds & {"tiles", "2d-gridded-coverage"})
+
+
+def open_stack(paths: Sequence[str], context: Context) -> Stack:
+    readers = {"netcdf": open_netcdf, "table": open_gridded_table, "raster": open_gdal}
+    stacks = []
+    for path in paths:
+        if (kind := file_kind(path)) == "vector":
+            raise InputError("a wildcard cannot match vector files. Merge them into one.")
+        with at(Path(path).name) if len(paths) > 1 else nullcontext():
+            stack = readers[kind](path, context)
+        stacks.append(stack.on_disk(context.files.scratch) if len(paths) > MONTHS else stack)
+    stacks, labels = through_tables(stacks, context)
+    return replace(join(dict(zip(paths, stacks, strict=True)), context), labels=labels)
+
+
+def raster_map(place: str, stack: Stack, paths: Sequence[str], context: Context) -> Map:
+    source, quantity = context.source, context.quantity
+    files = tuple(public(path.removeprefix("/vsicurl/")) for path in paths)
+    kind = field_kind(stack.name, stack.title, Path(files[0]).name, context)
+    meaning = replace(_meaning(context, stack.unit, []), labels=stack.labels)
+    resampling = source.resampling or quantity.resampling
+    if quantity.is_class and resampling != "nearest":
+        raise InputError("classes cannot be averaged or interpolated. Remove resampling.")
+    if quantity.is_class and not (source.legend or source.lookup or stack.labels):
+        own = "our own ecosystem.tif" if context.name == "ecosystem" else listing(quantity.classes) + ", from 0"
+        context.warn(f"its numbers are read as the codes of {own}. For any others, add a legend.")
+    series = Series(len(stack.rasters), stack.steps, stack.method, stack.bands, stack.took_band)
+    year = one_year(series, meaning.conversion, context)
+    rasters, weights = [stack.rasters[layer] for layer in year.weights], list(year.weights.values())
+    if weights != [1] and meaning.codes:
+        raise InputError("codes cannot be averaged or added up. Give one year, or one band.")
+    raster = rasters[0] if weights == [1] else Blend(rasters[0].frame, rasters, weights)
+    if len(rasters) > MONTHS or isinstance(rasters[0], Blend):
+        raster = Remembered(raster)
+    notes = (*stack.notes, *[f"band {source.band}"] * bool(source.band), *filter(None, [year.how]))
+    origin = Origin(files, stack.name, kind, notes, year.years, year.share, tuple(stack.forms))
+    meaning = replace(meaning, quantity=with_slips(year, stack.unit, meaning.conversion, context))
+    return RasterMap(place, meaning, raster, resampling, origin=origin)
+
+
+def vector_map(place: str, context: Context) -> Map:
+    source = context.source
+    context.accept_only("polygons", {"column", "layer", "where", "crs", "encoding", "decimal", "below_limit"})
+    polygons = Polygons(**{key: value for key, value in source.given.items() if key in Polygons.model_fields})
+    file = VectorFile.open(polygons, context.files, context.warn)
+    for _ in file.batches(context.warn):
+        pass
+    name = source.names[0] if source.names else source.lookup and source.lookup.key
+    field = file.field(name or context.choose(file.fields, "column"))
+    cells = file.attribute(field)
+    if source.lookup or context.quantity.is_class:
+        positions, labels = pd.factorize(cells.mask(cells.isin(source.nodata)))
+        numbers = np.where(positions < 0, np.nan, positions)
+        meaning = replace(_meaning(context, None, [field]), labels=labels.tolist())
+    else:
+        table = Table.of_frame(cells.to_frame(field), source)
+        column = table.need(field)
+        read = measures(table, column, context)
+        numbers, reasons = read.numbers, read.reasons
+        if bad := [reason for reason in reasons if reason]:
+            if np.isnan(numbers).all():
+                raise InputError(f'in the column "{field}", {bad[0]}. Choose another, or add a lookup for its codes.')
+            context.warn(f"{len(bad)} features are left without a value. In the first, {bad[0]}.")
+        numbers = context.decoding()(numbers)
+        meaning = _meaning(context, column.unit, [])
+    if meaning.conversion and meaning.conversion.per_cell:
+        raise InputError('a mass per cell needs a grid. Give polygons a flux, such as unit = "g/ha/yr".')
+    path, notes = public(str(source.path)), tuple(filter(None, [source.layer, source.where]))
+    origin = Origin((path,), field, field_kind(field, "", Path(path).name, context), notes)
+    return VectorMap(place, meaning, file, pd.Series(numbers, index=cells.index), origin=origin)
+
+
+def _meaning(context: Context, declared_unit: str | None, key_names: list[str]) -> Meaning:
+    source, quantity = context.source, context.quantity
+    codes = open_legend(context.name, source, context.files, context.warn) if quantity.is_class else None
+    if source.lookup:
+        with at(f"lookup {public(source.lookup.path)}"):
+            codes, declared_unit = looked_up(source.lookup, key_names, codes, context)
+    conversion = context.unit(declared_unit)
+    if conversion is None and quantity.is_deposition:
+        context.warn('it has no unit, and is read as g/ha/yr. Confirm that with unit, or set "g/km2/yr" or the like.')
+    scale = 1.0 if quantity.is_class else decoding(source, context.product, context.warn).scale
+    return Meaning(quantity, conversion, source.allow, codes, scale=scale)

@@ -1,0 +1,1 @@
+"""Tables of sites and lakes as inputs."""

@@ -1,0 +1,1 @@
+"""Polygons: a user's files, and the shipped borders."""

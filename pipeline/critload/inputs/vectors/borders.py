@@ -1,0 +1,77 @@
+"""Countries by code or name, a user's boundary, and regions."""
+
+import gzip
+import json
+from functools import cache
+from importlib.resources import files as package_files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry import shape
+
+from critload.errors import InputError, suggest
+from critload.grids.geodesy import DOMAIN, LONLAT, reproject
+from critload.grids.shapes import Regions, Territory
+from critload.inputs.files.paths import Files, public
+from critload.inputs.files.text import fold
+from critload.inputs.source import Polygons, RegionFile
+from critload.inputs.vectors.polygons import VectorFile
+from critload.names import Warn
+
+
+@cache
+def _features() -> list[dict[str, Any]]:
+    packed = (package_files("critload.inputs") / "data/borders.geojson.gz").read_bytes()
+    return list(json.loads(gzip.decompress(packed))["features"])
+
+
+def countries(names: list[str]) -> list[Territory]:
+    """Return the countries with these ISO codes or names, each once. "europe" stands for all of Europe's."""
+    known = {name: item for item in _features() for name in (item["properties"]["code"], *item["properties"]["names"])}
+    folded = {fold(name): item for name, item in known.items()}
+    chosen = []
+    for name in names:
+        if fold(name) == "europe":
+            chosen += [item for item in _features() if item["properties"]["europe"]]
+        elif fold(name) in folded:
+            chosen.append(folded[fold(name)])
+        else:
+            raise InputError(f'no country is called "{name}". {suggest(name, known)} Or give a boundary file.')
+    by_code = {item["properties"]["code"]: item for item in chosen}
+    return [
+        Territory(code, shape(item["geometry"]), LONLAT, item["properties"]["names"][0])
+        for code, item in by_code.items()
+    ]
+
+
+def boundary(polygons: Polygons, name: str | None, files: Files, warn: Warn) -> Territory:
+    """Return all that a file's polygons enclose, less the parts that lie wholly outside the EMEP domain."""
+    file = VectorFile.open(polygons, files, warn)
+    parts = shapely.get_parts(np.concatenate([shapes for _, shapes in file.batches(warn)]))
+    inside = shapely.intersects(shapely.envelope(reproject(parts, file.crs, LONLAT)), shapely.box(*DOMAIN))
+    if not inside.any():
+        raise InputError("it lies outside 30°W-90°E, 30-82°N. Check its CRS, and that x is longitude.")
+    if not inside.all():
+        warn(f"{(~inside).sum()} of its parts lie outside 30°W-90°E, 30-82°N, and are left out.")
+    return Territory(name or Path(public(polygons.path)).stem, shapely.union_all(parts[inside]), file.crs)
+
+
+def regions(spec: RegionFile, files: Files, warn: Warn) -> Regions:
+    """Return the regions in a file. Features with the same id are one region."""
+    file = VectorFile.open(spec, files, warn)
+    names = file.attribute(field := file.field(spec.id))
+    if names.isna().any():
+        named = '"{}" IS NOT NULL'.format(field.replace('"', '""'))
+        where = json.dumps(f"({spec.where}) AND {named}" if spec.where else named, ensure_ascii=False)
+        raise InputError(
+            f'{names.isna().sum()} features have no "{spec.id}". Fill it in, or leave them out with where = {where}.'
+        )
+    by_name: dict[str, list[shapely.Geometry]] = {}
+    for ids, shapes in file.batches(warn):
+        for name, polygon in zip(pd.Series(names.loc[ids]).astype(str), shapes, strict=True):
+            by_name.setdefault(name, []).append(polygon)
+    merged = [parts[0] if len(parts) == 1 else shapely.union_all(parts) for parts in by_name.values()]
+    return Regions(tuple(by_name), np.array(merged, dtype=object), file.crs)

@@ -1,0 +1,1 @@
+"""The published equations, as plain functions of arrays."""

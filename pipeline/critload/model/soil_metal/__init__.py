@@ -1,0 +1,1 @@
+"""Today's metal in the soil: against its limits, and through time."""

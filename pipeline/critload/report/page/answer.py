@@ -1,0 +1,100 @@
+"""The figures that the report opens with."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from critload.mapping.reduction import protecting_deposition
+from critload.model.receptors.catalogue import RECEPTORS
+from critload.names import METAL_NAMES
+from critload.report.outcome import Outcome
+from critload.report.page.html import REPORT
+from critload.report.page.parts import Section, Table, Text, number
+from critload.report.page.uncertainty import intervals
+from critload.stages.captions import is_main_load
+
+_NOTE = (
+    "Area is at risk where its input is above its critical load. AAE, the average accumulated exceedance, is the mean "
+    "of that excess over all the area, exceeded or not. The deposition that protects 95 % is the 5th percentile by "
+    "area of the critical load, less any other inputs. In the maps, "
+    "no data includes what is not an ecosystem."
+)
+
+
+def _main_rows(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary[summary["load"].map(is_main_load).astype(bool) & summary["ecosystem"].isin(["all", "waters"])]
+
+
+def _subject(row: pd.Series) -> str:
+    receptor = RECEPTORS.get(row["load"].removeprefix("cl_"))
+    return f"{METAL_NAMES[row['metal']].capitalize()}{f': {receptor.title}' if receptor else ''}"
+
+
+def _protecting(outcome: Outcome, row: pd.Series) -> str:
+    found = protecting_deposition(outcome.mapped.ledger, row["metal"]) if row["load"] == "cl" else None
+    if (value := row["p5"] if found is None else found) <= 0:
+        return "none would"
+    receptor = RECEPTORS.get(row["load"].removeprefix("cl_"))
+    return number(value) + " (wet)" * bool(receptor and receptor.against == "wet_deposition")
+
+
+def _rows(outcome: Outcome, own: pd.DataFrame) -> Iterator[list[str]]:
+    for _, row in own.iterrows():
+        for scenario in ("", *outcome.job.settings.scenarios):
+            suffix = f"_{scenario}" if scenario else ""
+            share, excess = (row.get(f"{name}{suffix}", math.nan) for name in ("at_risk_pct", "aae"))
+            if not scenario:
+                at_risk = "no deposition given" if math.isnan(share) and row["area_km2"] else number(share)
+                yield [_subject(row), at_risk, number(excess), _protecting(outcome, row), number(row["area_km2"])]
+            elif not math.isnan(share):
+                yield [f"{_subject(row)}, scenario {scenario}", number(share), number(excess), "", ""]
+
+
+def _cautions(outcome: Outcome, own: pd.DataFrame) -> Iterator[str]:
+    area = outcome.record["area_km2"]
+    if lost := sum(km2 for reason, km2 in area["dropped"].items() if reason != "not an ecosystem"):
+        share = number(100 * lost / (lost + area["mapped"]))
+        yield f"{number(lost)} km² of land that is or may be an ecosystem ({share} %) lack a load for some metal."
+    for _, row in own.iterrows():
+        if row["no_deposition_km2"] > 0:
+            yield f"{_subject(row)}: {number(row['no_deposition_km2'])} km² lack deposition, and are not judged."
+    if count := len(outcome.record["warnings"]):
+        yield f"The run gave {count} warning{'s' * (count > 1)}. See the end of this report."
+
+
+def _by_country(outcome: Outcome, rows: pd.DataFrame) -> Table:
+    names = {
+        extent.territory.code: extent.territory.name
+        for extent in sorted(outcome.extents, key=lambda one: one.territory.name)
+    }
+    rows = rows[rows["load"] == "cl"]
+    metals = list(dict.fromkeys(rows["metal"]))
+    figures = {(row.country, row.metal): f"{number(row.at_risk_pct)} | {number(row.p5)}" for row in rows.itertuples()}
+    return Table(
+        "By country: area at risk (%) | 5th percentile of the critical load (g/ha/yr)",
+        ["Country", *metals],
+        [[name, *(figures.get((code, metal), "no data") for metal in metals)] for code, name in names.items()],
+        range(1, len(metals) + 1),
+        links={name: f"{code}/{REPORT}" for code, name in names.items()},
+    )
+
+
+def answer(outcome: Outcome) -> Section:
+    rows = _main_rows(outcome.summary)
+    own = rows[rows["country"] == "all"] if outcome.is_joint else rows
+    headers = [
+        "Metal",
+        "Ecosystem area at risk (%)",
+        "AAE (g/ha/yr)",
+        "Deposition that protects 95 % (g/ha/yr)",
+        "Area with a load (km²)",
+    ]
+    parts: list[Table | Text] = [Table("", headers, list(_rows(outcome, own)), range(1, 5), _NOTE)]
+    if draws := outcome.job.draws:
+        parts.append(intervals(draws, {_subject(row): row for _, row in own[own["ecosystem"] == "all"].iterrows()}))
+    if cautions := list(_cautions(outcome, own)):
+        parts.append(Text("", cautions))
+    if outcome.is_joint:
+        parts.append(_by_country(outcome, rows))
+    return Section("The answer", parts)

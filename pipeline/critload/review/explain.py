@@ -1,0 +1,156 @@
+"""One cell of a finished run, worked out again from its inputs and checked against its rasters."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from critload.config.opening import input_files, log
+from critload.config.reading import ConfigLike, load
+from critload.errors import Findings, InputError, listing
+from critload.grids.block import Patch
+from critload.grids.emep import EMEP_GRIDS, OUTSIDE
+from critload.grids.geodesy import DOMAIN, LONLAT, transform
+from critload.grids.grid import NUDGE, Window
+from critload.inputs.files.paths import Files
+from critload.inputs.layers.sample import REASONS, Status
+from critload.inputs.quantities import quantity_of
+from critload.mapping.chunk import Sampled, sample_window
+from critload.mapping.plan import Plan, make_plan
+from critload.model.evaluate import evaluate
+from critload.names import Array
+from critload.report.page.basis import origin
+from critload.review.steps import Step, trace
+from critload.stages.area import Extent, find_extents
+from critload.stages.captions import raster_captions
+from critload.stages.errors import ENDS, PROBABILITY
+from critload.stages.result_folder import ResultFolder, opened
+from critload.stages.table_cache import cached_tables
+
+TOLERANCE = 1e-5  # A raster holds seven digits.
+
+
+def _locate(extents: list[Extent], lon: float, lat: float) -> tuple[Extent, Window]:
+    for extent in extents:
+        grid = extent.grid
+        x, y = transform(np.array([lon]), np.array([lat]), LONLAT, grid.crs)
+        row, column = (grid.north - y[0]) / grid.dy + NUDGE, (x[0] - grid.west) / grid.dx + NUDGE
+        if 0 <= row < grid.height and 0 <= column < grid.width:
+            window = Window(int(row), int(column), 1, 1)
+            if extent.territory.holds(Patch(grid, window))[0]:
+                return extent, window
+    raise InputError(
+        f"--lon {lon:g} --lat {lat:g}: the centre of that cell is outside "
+        f"{listing(one.territory.code for one in extents)}. Give degrees east as --lon, and degrees north as --lat."
+    )
+
+
+def _place(extent: Extent, window: Window, plan: Plan) -> Iterator[Step]:
+    assert plan.job is not None
+    lon, lat = Patch(extent.grid, window).centres()
+    where = f"{extent.territory.code}, a cell of {extent.grid.resolution} at {lon[0]:.5f}°E {lat[0]:.5f}°N"
+    yield Step("Cell", "", "Place", math.nan, text=where)
+    yield Step("Cell", "", "In the rasters, from 0", math.nan, text=f"row {window.row}, column {window.column}")
+    for name in filter(EMEP_GRIDS.__contains__, plan.job.zonings):
+        cell = EMEP_GRIDS[name].cells_at(lon, lat)
+        i, j = EMEP_GRIDS[name].indices(cell)
+        yield Step("Cell", "", name, math.nan, text="outside" if cell[0] == OUTSIDE else f"i = {i[0]}, j = {j[0]}")
+
+
+def _inputs(plan: Plan, found: Sampled) -> Iterator[Step]:
+    assert plan.job is not None
+    samples = {plan.job.cover: found.cover} | (found.samples if found.block.size else {})
+    for name, sample in samples.items():
+        entry, value, status = plan.entries[name], float(sample.values[0]), Status(sample.status[0])
+        quantity, source = quantity_of(entry.quantity), origin(entry.source)
+        maps = [one for one, cells in plan.layers[name].maps(np.nan_to_num(found.cover.values)) if cells[0]]
+        if stored := [(one, one.stored(found.country).values[0]) for one in maps]:
+            numbers = [
+                f"{raw:g}" if np.isnan(raw) or not one.meaning.labels else one.meaning.code(raw) for one, raw in stored
+            ]
+            source += f". Pixel at the centre, after any scale: {listing(numbers)}".replace("nan", "nothing")
+            methods = sorted({getattr(one, "resampling", "nearest") for one in maps} - {"nearest"})
+            source += f"; resampled by {listing(methods)}" * bool(methods) + "; parts combined" * (len(maps) > 1)
+        source += f" ({REASONS[status]})" if status else ""
+        text = quantity.classes[int(value)] if quantity.is_class and np.isfinite(value) else ""
+        yield Step("Inputs", name, entry.key, value, "" if quantity.is_class else quantity.unit, source, text)
+
+
+def _check_inputs(stored: ResultFolder, files: Files) -> None:
+    """Files are known by their content, so they may have been moved."""
+    then = list(stored.record["inputs"].values())
+    names = [name for name, about in files.checksums().items() if about not in then and not name.endswith(".toml")]
+    if names:
+        log.warning(f"{listing(names)} changed since the run, or was not part of it.")
+
+
+def _stored_value(path: Path, window: Window) -> float:
+    with opened(path) as file:
+        return float(file.read(1, window=window.span, masked=True).astype(float).filled(np.nan)[0, 0])
+
+
+def _drawn(plan: Plan, rasters: Mapping[str, list[Path]], window: Window) -> Iterator[Step]:
+    assert plan.job is not None
+    for name, caption in raster_captions(plan.job, plan.entries, "").items() if plan.job.draws else ():
+        if name in rasters and name.endswith((*ENDS, PROBABILITY)):
+            value = _stored_value(rasters[name][0], window)
+            yield Step(f"{name[:2]}: uncertainty", name, caption.description, value, caption.unit, "From the raster")
+
+
+def _check_rasters(rasters: Mapping[str, list[Path]], window: Window, results: Mapping[str, Array]) -> None:
+    differing = []
+    for name, (path,) in rasters.items():
+        if name in results:
+            then = _stored_value(path, window)
+            now, scale = float(results[name][0]), results.get(f"{name[:2]}_cl", np.zeros(1))[0]
+            margin = TOLERANCE * abs(np.nan_to_num(scale)) if "exceedance" in name else 0
+            if not np.isclose(now, then, rtol=TOLERANCE, atol=margin, equal_nan=True):
+                differing.append(f"{name} is {then:.6g} there and {now:.6g} here")
+    if differing:
+        log.warning(
+            f"These numbers differ from the rasters: {listing(differing, 4)}. An input, a setting or critload's "
+            "version has changed since the run. Run again to make them agree."
+        )
+
+
+def explain(folder: str | os.PathLike[str], lon: float, lat: float, config: ConfigLike | None) -> pd.DataFrame:
+    if not (DOMAIN[0] <= lon <= DOMAIN[2] and DOMAIN[1] <= lat <= DOMAIN[3]):
+        raise InputError(f"--lon {lon:g} --lat {lat:g} is outside 30°W-90°E, 30-82°N. Give degrees, east as --lon.")
+    stored, findings = ResultFolder(folder), Findings()
+    loaded = load(stored.config if config is None else config, findings)
+    own = stored.config["run"]
+    area = {key: own.get(key) for key in ("crs", "resolution", "country")}
+    run = loaded.config.run.model_copy(
+        update=area | ({} if own.get("boundary") else {"boundary": None, "country": stored.countries})
+    )
+    loaded = replace(loaded, config=loaded.config.model_copy(update={"run": run}))
+    with input_files(loaded) as files:
+        extents: list[Extent] = []
+        with findings.collect():
+            extents = find_extents(run, files, findings)
+        plan = make_plan(loaded, files, findings, [])
+        if findings.problems:
+            hint = "explain reads the run's inputs again. If they have moved, add --config with their new paths."
+            raise InputError(*findings.problems, hint)
+        assert plan.job is not None
+        if not plan.job.loads:
+            raise InputError(f"{stored.folder} has only lakes and streams. Their terms are in waters.csv.")
+        extent, window = _locate(extents, lon, lat)
+        found = sample_window(plan.job, None, extent.grid, window)
+        steps = [*_place(extent, window, plan), *_inputs(plan, found)]
+        _check_inputs(stored, files)
+    results, rasters = {"ecosystem": found.cover.values}, stored.rasters(extent.territory.code)
+    if found.block.size:
+        with cached_tables(plan.job.settings):
+            flags = int(evaluate(found.inputs, plan.job.settings).results["flags"][0]) | int(found.flags[0])
+            traced, outcome = trace(found.inputs, plan.job.settings, flags)
+        steps += [*traced, *_drawn(plan, rasters, window)]
+        results = found.inputs | outcome.results | {"flags": np.array([float(flags)])}
+    else:
+        steps.append(Step("Result", "", "No load", math.nan, text="this cell is not known to be an ecosystem"))
+    _check_rasters(rasters, window, results)
+    return pd.DataFrame(map(asdict, steps))

@@ -1,1 +1,0 @@
-"""The configuration, the order of stages, chunks and the run record."""

@@ -1,0 +1,70 @@
+"""What each raster and each column of statistics says about itself."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+from critload.inputs.quantities import QUANTITIES
+from critload.mapping.plan import Job
+from critload.model.labels import label
+from critload.model.receptors.catalogue import RECEPTORS
+from critload.names import FLUX
+from critload.outputs.caption import Caption
+from critload.stages.completeness import InputEntry
+from critload.stages.errors import ENDS, PROBABILITY
+
+STATISTICS = {
+    "area_km2": ("km2", "area with a load"),
+    "p5": (FLUX, "5th percentile by area"),
+    "p50": (FLUX, "median by area"),
+    "aae": (FLUX, "average accumulated exceedance"),
+    "at_risk_pct": ("%", "share of the area exceeded"),
+    "no_deposition_km2": ("km2", "area with a load but no deposition data"),
+}
+# The load, the statistic, and any scenario.
+COLUMN = re.compile(rf"(\w\w_cl(?:_ecosystem|_health|_{'|_'.join(RECEPTORS)})?)_({'|'.join(STATISTICS)})(?:_(.+))?")
+
+
+def is_main_load(name: str) -> bool:
+    """Tell whether a load, with or without its metal, is the lowest or is reported apart."""
+    return not name.endswith(("cl_ecosystem", "cl_health"))
+
+
+_OF_DRAWS = {"q05": "5th percentile of the draws", "q50": "median of the draws", "q95": "95th percentile of the draws"}
+
+
+def result_caption(name: str, note: str) -> Caption:
+    return Caption(**asdict(label(name)), note=note, name=name)
+
+
+def raster_captions(job: Job, entries: Mapping[str, InputEntry], note: str) -> dict[str, Caption]:
+    captions = {}
+    for name in job.rasters:
+        plain, _, last = name.rpartition("_")
+        try:
+            if job.draws and last in ENDS:
+                captions[name] = Caption(FLUX, f"{label(plain).description}: {_OF_DRAWS[last]}", note=note, name=name)
+            elif job.draws and last == PROBABILITY:
+                captions[name] = Caption("%", f"{label(plain).description}: probability", note=note, name=name)
+            else:
+                captions[name] = result_caption(name, note)
+        except KeyError:
+            quantity = QUANTITIES[entries[name].quantity]
+            description = f"{quantity.title}, as read from {entries[name].key}"
+            unit = "" if quantity.is_class else quantity.unit
+            captions[name] = Caption(unit, description, quantity.classes, note=note, name=name)
+    return captions
+
+
+def column_caption(column: str, note: str, *, is_drawn: bool = False) -> Caption:
+    """Only in a run that `is_drawn` does "q05" and the like mean a percentile. Elsewhere it may be a scenario."""
+    plain, _, last = column.rpartition("_")
+    if is_drawn and last in _OF_DRAWS:
+        caption = column_caption(plain, note)
+        return replace(caption, description=f"{caption.description}, {_OF_DRAWS[last]}", name=column)
+    match = COLUMN.fullmatch(column)
+    if not match:
+        return Caption("km2", "Ecosystem area", note=note, name=column)
+    unit, description = STATISTICS[match[2]]
+    scenario = f", scenario {match[3]}" if match[3] else ""
+    return Caption(unit, f"{label(match[1]).description}: {description}{scenario}", note=note, name=column)

@@ -1,0 +1,119 @@
+"""The model on the rows of a table, and its results beside the user's columns."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from critload.errors import Findings, InputError, listing
+from critload.inputs.files.paths import Files
+from critload.inputs.sites.site_table import SiteInputs, site_inputs
+from critload.inputs.source import Source
+from critload.inputs.tables.keeping import kept_cells
+from critload.inputs.tables.table import Table
+from critload.model.evaluate import Evaluation, preview
+from critload.model.flags import Flag, flag_names
+from critload.model.labels import label
+from critload.model.receptors.catalogue import WATER_RECEPTORS
+from critload.model.settings import Settings
+from critload.names import Warn
+
+_NUMBERED = ("_decision", "_outlook")  # Classes that people know by number.
+
+
+def model_name(name: str) -> str:
+    """Land cover reaches the model as ecosystems."""
+    return "ecosystem" if name == "land_cover" else name
+
+
+def warn_of_absent(outcome: Evaluation, findings: Findings) -> None:
+    """Tell of the results besides loads that an input is lacking for, and of what the model had to assume."""
+    for lacking, results in outcome.unavailable.items():
+        findings.warn(f"Without {lacking} there is no {listing(dict.fromkeys(results), 4)}.")
+    for note in outcome.notes:
+        findings.warn(note)
+
+
+def warn_of_left_out(outcome: Evaluation, findings: Findings) -> None:
+    if not set(outcome.results) - {"flags", "ecosystem"}:
+        lacking = "; ".join(outcome.left_out)
+        raise InputError(
+            f"nothing can be computed from it. It needs {lacking}. Rename its columns, or map them under [inputs]."
+        )
+    for lacking, loads in outcome.left_out.items():
+        findings.warn(f"Without {lacking} there is no {listing(loads, 4)}.")
+    warn_of_absent(outcome, findings)
+
+
+def read_rows(
+    table: Table,
+    sources: Mapping[str, Source],
+    settings: Settings,
+    files: Files,
+    findings: Findings,
+    besides: Iterable[str] = (),
+) -> SiteInputs:
+    """Read the columns that the model needs, if it gets the inputs named `besides` from elsewhere."""
+
+    def needed(names: list[str]) -> set[str]:
+        used = preview([*map(model_name, names), *besides], settings).used
+        return used | {"catchment_area"} if besides else used | {"land_cover", "ecosystem"}
+
+    return site_inputs(table, sources, needed, files, findings)
+
+
+def result_rows(outcome: Evaluation, sites: SiteInputs) -> pd.DataFrame:
+    """Return the results with classes by name, and give `sites` a reason for each row that lacks a load."""
+    flags = outcome.results["flags"].astype(np.int64)
+    flags[[bool(reasons) for reasons in sites.reasons]] |= Flag.input_masked.value
+    columns: dict[str, object] = {}
+    for name, values in outcome.results.items():
+        columns[name] = values
+        if classes := label(name).classes:
+            named = np.array([*classes, None])[np.nan_to_num(values, nan=-1).astype(int)]
+            columns[f"{name}_name" if name.endswith(_NUMBERED) else name] = named
+    columns |= {"flags": flags, "flag_names": [flag_names(int(value)) for value in flags]}
+
+    final = [
+        values
+        for name, values in outcome.results.items()
+        if name[2:] in ("_cl", "_exceedance")
+        or name.replace("_exceedance", "").replace("_cl", "")[3:] in WATER_RECEPTORS
+    ]
+    ecosystem = outcome.results.get("ecosystem")
+    for row in np.flatnonzero(np.isnan(final or list(outcome.results.values())).any(axis=0)):
+        reasons = sites.reasons[row]
+        if ecosystem is not None and ecosystem[row] == 0:
+            reasons.append("not an ecosystem")
+        elif flags[row] & Flag.not_converged.value:
+            reasons.append("the speciation did not converge")
+        elif not reasons:
+            reasons += [f"{name}: no value" for name, values in sites.values.items() if np.isnan(values[row])]
+    if {"lake_area", "catchment_area"} <= sites.values.keys():
+        for row in np.flatnonzero(sites.values["lake_area"] > sites.values["catchment_area"]):
+            sites.reasons[row].append("lake_area is larger than catchment_area, which includes the lake")
+    return pd.DataFrame(columns)
+
+
+def with_problems(results: pd.DataFrame, sites: SiteInputs) -> pd.DataFrame:
+    return pd.concat([results, pd.Series(["; ".join(reasons) for reasons in sites.reasons], name="problem")], axis=1)
+
+
+def beside_table(table: Table, results: pd.DataFrame, sites: SiteInputs, warn: Warn, *, as_typed: bool) -> pd.DataFrame:
+    """Put the results beside the user's columns. A name that both have stays with what it stands for."""
+    headers = list(table.headers)
+    for name in [name for name in results if name in headers]:
+        if sites.columns.get(name) != name:
+            fresh = f"{name}_input"
+            while fresh in headers:
+                fresh += "_input"
+            headers = [fresh if header == name else header for header in headers]
+            warn(f'its column "{name}" has the name of a result, and is written as "{fresh}".')
+            continue
+        ours = results[name]
+        position = table.headers.index(name)
+        typed = sites.numbers.get(position, table.cells[position])
+        is_repeat = (ours.isna() | (ours.to_numpy() == np.asarray(typed))).all()
+        results = results.drop(columns=name) if is_repeat else results.rename(columns={name: f"{name}_result"})
+    own = kept_cells(table, sites.numbers, as_typed=as_typed)
+    return pd.concat([own.set_axis(headers, axis=1), results], axis=1)

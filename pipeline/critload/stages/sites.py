@@ -1,0 +1,90 @@
+"""The model on a table of sites."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from critload.config.opening import input_files, log, logged
+from critload.config.reading import ConfigLike, load
+from critload.config.schema import Config
+from critload.config.settings import model_settings
+from critload.errors import Findings, InputError, at, listing
+from critload.inputs.files.paths import Files, public
+from critload.inputs.sites.site_table import SiteInputs, column_names
+from critload.inputs.tables.points import table_points
+from critload.inputs.tables.reading import read_table
+from critload.inputs.tables.table import Table
+from critload.model.evaluate import evaluate
+from critload.outputs.replacing import check_target, replacing_file
+from critload.outputs.tables import other_content, write_csv, write_layer, write_spreadsheet
+from critload.stages.rows import beside_table, model_name, read_rows, result_rows, warn_of_left_out, with_problems
+
+MOST_SOLVED_DIRECTLY = 10_000
+LAYER = "sites"
+
+
+def table_results(table: Table, config: Config, files: Files, findings: Findings) -> tuple[pd.DataFrame, SiteInputs]:
+    """Return the results for each row, with classes by name, and the inputs that they came from."""
+    settings = model_settings(config, files, findings, is_large=len(table.cells) > MOST_SOLVED_DIRECTLY)
+    if config.scenarios:
+        findings.warn("scenarios: they are for maps, and are not used here.")
+    if config.uncertainty:
+        findings.warn("uncertainty: it is for maps, and is not used here.")
+    sites = read_rows(table, config.inputs, settings, files, findings)
+    findings.stop_on_problems()
+    outcome = evaluate({model_name(name): values for name, values in sites.values.items()}, settings)
+    warn_of_left_out(outcome, findings)
+    return result_rows(outcome, sites), sites
+
+
+def run_sites(
+    table_path: str | os.PathLike[str], out: str | os.PathLike[str], config: ConfigLike | None
+) -> pd.DataFrame:
+    findings, target, given = Findings(), Path(out).expanduser(), os.fspath(table_path)
+    ending = target.suffix.lower()
+    with logged(findings):
+        if ending not in (".csv", ".xlsx", ".gpkg"):
+            raise InputError(f"--out ({target}): the format is not known. End the name in .csv, .xlsx or .gpkg.")
+        with at("--out"):
+            check_target(target)
+        loaded = load(config, findings)
+        findings.stop_on_problems()
+        options = loaded.config.sites
+        warn = findings.warner(public(given))
+
+        with input_files(loaded) as files, at(public(given)):
+            table = read_table(files.find_typed(given), options, column_names(loaded.config.inputs), warn)
+            results, sites = table_results(table, loaded.config, files, findings)
+            if ending == ".gpkg":
+                with at("[sites]"):
+                    points, crs = table_points(table, options, "a GeoPackage", warn)
+                for row in np.flatnonzero(shapely.is_missing(points)):
+                    sites.reasons[row].append("it has no usable coordinates")
+        with at("--out"):
+            check_target(target, files.local)
+        if others := other_content(target, LAYER):
+            raise InputError(
+                f"--out ({target}): it also holds {listing(others)}, which would be lost. Choose another name."
+            )
+        log.info(
+            "Columns read: %s",
+            ", ".join(name if name == own else f'"{own}" as {name}' for name, own in sites.columns.items()),
+        )
+
+        results = with_problems(results, sites)
+        if count := int((results["problem"] != "").sum()):
+            warn(f"{count} of {len(results)} rows lack results or have a fault. The column problem says why.")
+        joined = beside_table(table, results, sites, warn, as_typed=ending == ".csv")
+        if loaded.config.run.note:
+            joined.insert(joined.shape[1], "run_note", loaded.config.run.note, allow_duplicates=True)
+        with replacing_file(target) as draft:
+            if ending == ".gpkg":
+                write_layer(draft, LAYER, joined, points, crs)
+            elif ending == ".xlsx":
+                write_spreadsheet(draft, joined, LAYER)
+            else:
+                write_csv(draft, joined)
+    return joined

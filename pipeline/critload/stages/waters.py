@@ -1,0 +1,175 @@
+"""Lakes and streams in a run: their loads, from their own columns and the run's maps, and their statistics."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from critload.config.schema import Waters
+from critload.errors import Findings, InputError, at
+from critload.grids.block import Block
+from critload.grids.geodesy import transform
+from critload.grids.grid import Grid
+from critload.grids.shapes import Territory
+from critload.grids.statistics import M2_PER_KM2, CellLoads
+from critload.grids.zones import ALL_ECOSYSTEMS, EcosystemZones, Zoning
+from critload.inputs.files.paths import Files, place_of
+from critload.inputs.layers.kinds import Layer
+from critload.inputs.sites.catchments import EQUAL_AREA, Catchments
+from critload.inputs.sites.site_table import SiteInputs, column_names
+from critload.inputs.source import Polygons
+from critload.model.evaluate import Evaluation, evaluate, preview
+from critload.model.settings import Settings
+from critload.names import ECOSYSTEMS, Array, Index, Mask
+from critload.outputs.grid_files import GEOPACKAGE, with_note
+from critload.outputs.tables import write_csv, write_layer
+from critload.stages.rows import beside_table, read_rows, result_rows, warn_of_absent, with_problems
+
+WATERS = "waters"
+POINTS_AT_ONCE = 250_000
+# The run's entries for these describe the topsoil of single fields, so a catchment gets them only from its own row.
+_NOT_FROM_MAPS = (
+    "_uptake",
+    "_content",
+    "yield",
+    "uptake_share",
+    "_other_inputs",
+    "fertiliser",
+    "ecosystem",
+    "land_cover",
+)
+_METRES = Grid(EQUAL_AREA, 0, 0, 1, 1, 1, 1)
+
+
+@dataclass(frozen=True)
+class WaterPlan:
+    """`mapped` names the run's inputs that are averaged over each catchment."""
+
+    place: str
+    catchments: Catchments
+    sites: SiteInputs
+    mapped: tuple[str, ...]
+    settings: Settings
+
+
+def plan_waters(
+    section: Waters, maps: Iterable[str], settings: Settings, files: Files, findings: Findings
+) -> WaterPlan:
+    place, own = place_of(WATERS, section.path), Findings()
+    maps = [name for name in maps if not name.endswith(_NOT_FROM_MAPS)]
+    with at(place):
+        file = Polygons(**section.model_dump(include=set(Polygons.model_fields)))
+        catchments = Catchments.read(file, section, column_names(section.inputs), files, own.warn)
+        sites = read_rows(catchments.table, section.inputs, settings, files, own, [*maps, "catchment_area"])
+        sites.values.pop("ecosystem", None)
+        outcome = preview([*sites.values, *maps, "catchment_area"], settings)
+        own.problems += [
+            f"{lacking} is needed, for {loads[0]}. Add a column, or an entry under [waters.inputs]."
+            for lacking, loads in outcome.left_out.items()
+            if not own.problems
+        ]
+        if "catchment_area" not in sites.values and not catchments.has_polygons and not own.problems:
+            own.problems.append(
+                "catchment_area is needed, to weigh each water in the statistics. Add a column, in km²."
+            )
+        warn_of_absent(outcome, own)
+        for text in own.warnings:
+            findings.warn(f"{place}: {text}")
+        own.stop_on_problems()
+    mapped = tuple(name for name in maps if name in outcome.used and name not in sites.values)
+    return WaterPlan(place, catchments, sites, mapped, settings)
+
+
+class AssessedWaters:
+    """Each water counts with the area of its catchment, where its point lies or spread over its polygon."""
+
+    def __init__(self, plan: WaterPlan, layers: Mapping[str, Layer], cover: str, grid: Grid) -> None:
+        self.plan = plan
+        drawn, self._rows, x, y = plan.catchments.spread()
+        self._points = Block(_METRES, np.floor(-y).astype(np.int64), np.floor(x).astype(np.int64))
+        self._counts = np.bincount(self._rows, minlength=drawn.size)
+        given = plan.sites.values.get("catchment_area", np.full(drawn.size, np.nan))
+        self._km2 = np.where(np.isnan(given) & (drawn > 0), drawn / M2_PER_KM2, given)
+        self._found = self._means(layers, cover, grid, *transform(x, y, EQUAL_AREA, grid.crs))
+        self._found["catchment_area"] = self._km2
+        self._sites = replace(plan.sites, values=plan.sites.values | self._found)
+        self._outcome: Evaluation = evaluate(self._sites.values, plan.settings)
+        self._results = result_rows(self._outcome, self._sites).drop(columns=["flags", "flag_names"])
+
+    def _means(self, layers: Mapping[str, Layer], cover: str, grid: Grid, x: Array, y: Array) -> dict[str, Array]:
+        """Average each map over each catchment, of which half must have values."""
+        rows, columns = (
+            np.nan_to_num(np.floor(along)).astype(np.int64)
+            for along in ((grid.north - y) / grid.dy, (x - grid.west) / grid.dx)
+        )
+        values = {name: np.empty(rows.size) for name in self.plan.mapped}
+        for first in range(0, rows.size if values else 0, POINTS_AT_ONCE):
+            batch = slice(first, first + POINTS_AT_ONCE)
+            block = Block(grid, rows[batch], columns[batch])
+            ecosystem = layers[cover].sample(block).values if cover else np.zeros(block.size)
+            # Water, towns and rock take the deposition to open land.
+            ecosystem = np.where(ecosystem > 0, ecosystem, ECOSYSTEMS.index("heathland"))
+            for name in values:
+                values[name][batch] = layers[name].sample(block, ecosystem).values
+        means: dict[str, Array] = {}
+        for name, found in values.items():
+            total, known = (
+                np.bincount(self._rows, own, self._counts.size) for own in (np.nan_to_num(found), np.isfinite(found))
+            )
+            means[name] = total / np.where((2 * known >= self._counts) & (known > 0), known, np.nan)
+        return means
+
+    def within(self, territories: Sequence[Territory]) -> Mask:
+        """Mark the points that lie in any of these."""
+        inside: Mask = np.any([territory.holds(self._points) for territory in territories], axis=0)
+        return inside
+
+    def statistics(self, inside: Mask, zonings: Mapping[str, Zoning]) -> dict[str, pd.DataFrame]:
+        """Return the statistics of the waters at these points, for each zoning."""
+        counted = inside & np.isfinite(self._km2[self._rows])
+        block, rows = self._points.subset(counted), self._rows[counted]
+        loads = {name: self._outcome.results[name][rows] for name in self._outcome.loads}
+        exceedances = {key: values[rows] for key, values in self._outcome.exceedances.items()}
+        areas, tables = M2_PER_KM2 * self._km2[rows] / self._counts[rows], {}
+        cell_loads = CellLoads(areas=areas, loads=loads, exceedances=exceedances)
+        for name, zoning in zonings.items():
+            pairs: tuple[Index, Index] = (np.full(rows.size, ALL_ECOSYSTEMS), np.arange(rows.size))
+            if not isinstance(zoning, EcosystemZones):
+                pairs = zoning.assign(block, np.zeros(rows.size))
+            tables[name] = cell_loads.tally(*pairs)[1].finish().statistics().drop(columns="ecosystem_area_km2")
+        return tables
+
+    def write(self, folder: Path, inside: Mask, note: str, findings: Findings | None = None) -> None:
+        """Write the waters that have a point `inside`. With `findings`, write all, and report on those left out."""
+        catchments, warn = self.plan.catchments, findings.warner(self.plan.place) if findings else lambda text: None
+        is_inside = np.bincount(self._rows[inside], minlength=self._counts.size) > 0
+        sites = replace(self._sites, reasons=[list(reasons) for reasons in self._sites.reasons])
+        for row in np.flatnonzero(~is_inside | np.isnan(self._km2)):
+            cause = "it lies outside the area" if self._counts[row] else "it has no usable coordinates"
+            sites.reasons[row].append(
+                f"{'it has no catchment_area' if is_inside[row] else cause}, so it is not in the statistics"
+            )
+        if findings and not is_inside.any():
+            raise InputError(
+                f"{self.plan.place}: none of them lies in the area. Check the CRS, and that x is longitude."
+            )
+        if count := sum(map(bool, sites.reasons)):
+            warn(
+                f"{count} of {is_inside.size} lack results or have a fault. The column problem in waters.csv says why."
+            )
+        found = pd.DataFrame({name: values for name, values in self._found.items() if name not in sites.columns})
+        results, kept = with_problems(pd.concat([found, self._results], axis=1), sites), is_inside | bool(findings)
+        if kept.any():
+            table, typed = (
+                beside_table(catchments.table, results, sites, warn, as_typed=flag) for flag in (False, True)
+            )
+            write_csv(folder / f"{WATERS}.csv", with_note(typed[kept], note))
+            write_layer(folder / GEOPACKAGE, WATERS, table[kept], catchments.shapes[kept], catchments.crs, note)
+
+
+def with_waters(land: pd.DataFrame, waters: pd.DataFrame) -> pd.DataFrame:
+    """Put the statistics of land and waters side by side. A zone that has only one has no area of the other."""
+    table = pd.concat([land, waters], axis=1).sort_index()
+    return table.fillna(dict.fromkeys((name for name in table if "_km2" in name), 0.0))
