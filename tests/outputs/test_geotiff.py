@@ -34,7 +34,7 @@ def written(path, height, width, chunk, caption=LEGEND):
     return values
 
 
-@pytest.mark.parametrize("legend", [LEGEND, Caption("", "Kinds", classes=("none", "a", "b"))])
+@pytest.mark.parametrize("caption", [LEGEND, Caption("", "Kinds", classes=("none", "a", "b"))])
 @pytest.mark.parametrize(("height", "width", "chunk"), [(1, 1, 5), (33, 17, 7), (600, 257, 512), (300, 2100, 333)])
 def test_every_level_holds_the_cells_that_were_written(tmp_path, height, width, chunk, caption):
     values = written(tmp_path / "a.tif", height, width, chunk, caption)

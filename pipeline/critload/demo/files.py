@@ -16,7 +16,7 @@ from critload.grids.emep import EMEP_GRIDS
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
 from critload.names import DEFAULT_METALS, Array
-from critload.outputs.caption import Legend
+from critload.outputs.caption import Caption
 from critload.outputs.folder import check_folder
 from critload.outputs.geotiff import write_geotiff
 from critload.outputs.replacing import check_not_held, replacing_file
@@ -62,7 +62,7 @@ def write_demo(folder: Path) -> Path:
     for name, epsg, size, unit, field in RASTERS:
         grid, land = _landscape(epsg, size)
         with replacing_file(folder / f"inputs/synthetic_{name}.tif", keep_changed=True) as draft:
-            write_geotiff(draft, grid, field(land), Legend(unit, f"Synthetic {name}", note=NOTE))
+            write_geotiff(draft, grid, field(land), Caption(unit, f"Synthetic {name}", note=NOTE))
 
     with replacing_file(folder / "inputs/synthetic_soil.nc", keep_changed=True) as draft:
         draft.write_bytes(_soil_netcdf())
