@@ -71,6 +71,18 @@ def test_kola_humus(examples, data, tmp_path):
     assert above[km > 100].mean() < 0.01
 
 
+def test_the_french_topsoils_get_loads_from_maps_and_a_joined_table(examples, data, tmp_path):
+    found = critload.sites(
+        data / "france/rmqs_soils.csv", out=tmp_path / "fr.csv", config=examples / "france_sites.toml"
+    )
+    assert len(found) == 2167
+    assert found["Pb_cl"].notna().mean() > 0.98
+    uses = pd.read_csv(data / "france/rmqs_sites.csv", sep=";").set_index("id_site")["desc_code_occupation1"]
+    assert set(found["ecosystem"][found["id_site"].astype(int).map(uses) == "surfaces boisees"]) == {"mixed_forest"}
+    north, south = (found["temperature"][side(found["y_theo"].astype(float), 6.6e6)] for side in (np.greater, np.less))
+    assert 9 < north.median() < south.median() < 13
+
+
 def test_north_macedonian_horizons(data, tmp_path):
     path = data / "north_macedonia/horizons.csv"
     inputs = {"ecosystem": {"value": "grassland"}, "leaching": {"value": 0.2}, "clay": {"nodata": 0}}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
     from pathlib import Path
 
+    import geopandas as gpd
     import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "OutputError",
     "__version__",
+    "aggregate",
     "check",
     "compare",
     "compute",
@@ -37,10 +39,14 @@ __all__ = [
     "explain",
     "fetch",
     "methods",
+    "open_inputs",
+    "open_results",
     "run",
     "sites",
     "transfer",
     "validate",
+    "write_report",
+    "write_results",
 ]
 
 if not TYPE_CHECKING:
@@ -117,7 +123,7 @@ def sites(
     table: str | os.PathLike[str], *, out: str | os.PathLike[str], config: ConfigLike | None = None
 ) -> pd.DataFrame:
     """Do what `critload sites` does, and return the table that was written."""
-    from critload.stages.sites import run_sites
+    from critload.stages.tables.sites import run_sites
 
     return run_sites(table, out, config)
 
@@ -130,11 +136,49 @@ def compute(dataset: Any, config: ConfigLike | None = None) -> Any:
     """Map a dataset or data frame of inputs to one of results, lazily if it is backed by Dask.
 
     Inputs go by their names in docs/inputs.md, in the standard units unless a `units` attribute or the header says
-    otherwise. `config` may set metals, methods, constants, and constant inputs.
+    otherwise. `config` may set metals, methods, constants, and constant inputs. For a dataset from `open_inputs`, it is
+    by default the one that opened it.
     """
-    from critload.stages.compute import compute
+    from critload.stages.lazy.compute import compute
 
     return compute(dataset, config)
+
+
+def open_inputs(config: ConfigLike, *, country: str | Sequence[str] | None = None) -> xr.Dataset:
+    """Return a configuration's inputs on its working grid: checked, in their standard units, and backed by Dask."""
+    from critload.stages.lazy.inputs import open_inputs
+
+    return open_inputs(config, country)
+
+
+def aggregate(
+    results: xr.Dataset, zones: str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries
+) -> gpd.GeoDataFrame:
+    """Return the statistics of results for the cells of a grid, such as "emep50", or for polygons or a file of them."""
+    from critload.stages.lazy.results import aggregate
+
+    return aggregate(results, zones)
+
+
+def write_results(results: xr.Dataset, out: str | os.PathLike[str], config: ConfigLike | None = None) -> RunResult:
+    """Write results as the folder of a run. `config` is by default the one that they were computed with."""
+    from critload.workflow import write_results
+
+    return write_results(results, out, config)
+
+
+def open_results(folder: str | os.PathLike[str]) -> xr.Dataset:
+    """Return the rasters of a result folder, backed by Dask. Those of several countries are joined."""
+    from critload.stages.lazy.results import open_results
+
+    return open_results(folder)
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Do what `critload report` does, and return the path of the report."""
+    from critload.report.again import write_report
+
+    return write_report(folder)
 
 
 def transfer(function: str, metal: str, *, config: ConfigLike | None = None, **values: ArrayLike) -> Array:
@@ -143,7 +187,7 @@ def transfer(function: str, metal: str, *, config: ConfigLike | None = None, **v
     Give the metal by the name of its pool, and the soil properties that the function needs. Soil metal is in mg/kg,
     `dissolved` in mg/m3 and `free` in mol/L. A regression that is asked to run backwards raises `InputError`.
     """
-    from critload.stages.transfer import apply_function
+    from critload.stages.tables.transfer import apply_function
 
     return apply_function(function, metal, values, config)
 

@@ -1,6 +1,5 @@
 """The vocabulary that every part shares."""
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +10,6 @@ Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.integer[Any]]
 Warn = Callable[[str], None]
-
-NETCDF_LOCK = threading.Lock()  # The NetCDF library is not safe in threads.
 
 OBSERVED = "{}_log_activity_observed"  # the column of a metal's measured free ion
 ERROR = "error:"  # starts the names of the inputs through which a draw's errors reach the model

@@ -1,22 +1,26 @@
-"""The main job, stage by stage, and the check that stops before the work."""
+"""The whole job from a configuration or a dataset to a finished folder, and the check that stops before the work."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from critload.config.opening import input_files, logged
-from critload.config.reading import ConfigLike, ReadConfig, load
+from critload.config.opening import configured, input_files, logged
+from critload.config.reading import ConfigLike, ReadConfig, load, with_run_options
 from critload.errors import Findings, InputError, at
 from critload.inputs.files.paths import Files
 from critload.stages.area import Extent, find_extents
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from critload.inputs.layers.survey import Overview
     from critload.mapping.plan import Plan
+    from critload.stages.scheduling import Scheduler
 
 
 @dataclass(frozen=True)
@@ -42,22 +46,39 @@ def _extents(loaded: ReadConfig, files: Files, findings: Findings) -> list[Exten
     return []
 
 
-def _plan(loaded: ReadConfig, files: Files, findings: Findings, extents: list[Extent]) -> "tuple[Plan, Path]":
+def _plan(loaded: ReadConfig, files: Files, findings: Findings, extents: list[Extent]) -> "Plan":
     from critload.mapping.plan import make_plan
     from critload.outputs.folder import check_folder
 
     plan = make_plan(loaded, files, findings, extents)
-    out = Path(os.path.normpath(loaded.base / Path(loaded.config.run.out).expanduser()))
     with findings.collect(), at("run.out"):
-        check_folder(out, files.local)
-    return plan, out
+        check_folder(loaded.out, files.local)
+    return plan
+
+
+@contextmanager
+def _new_folder(
+    loaded: ReadConfig, files: Files, findings: Findings, workers: int | None = None, address: str | None = None
+) -> "Iterator[tuple[Path, Scheduler, Callable[[Path, dict[str, Any]], dict[str, Any]]]]":
+    """Yield a folder that replaces the results if all goes well, the workers, and what finishes a folder."""
+    from critload.mapping.countries import RESUME
+    from critload.outputs.folder import replacing_results
+    from critload.report.again import finish
+    from critload.stages.scheduling import scheduler_for
+
+    run = loaded.config.run
+    with (
+        scheduler_for(workers, address) as scheduler,
+        replacing_results(loaded.out, files.local, findings.warn, RESUME) as staged,
+    ):
+        yield staged, scheduler, partial(finish, scheduler=scheduler, maps=run.maps, report=run.report)
 
 
 def check(config: ConfigLike) -> CheckResult:
     findings = Findings()
     loaded = load(config, findings)
     with input_files(loaded) as files:
-        plan, _ = _plan(loaded, files, findings, _extents(loaded, files, findings))
+        plan = _plan(loaded, files, findings, _extents(loaded, files, findings))
     return CheckResult(findings.problems, findings.warnings, plan.overviews)
 
 
@@ -66,52 +87,49 @@ def run(
     country: str | Sequence[str] | None,
     out: str | os.PathLike[str] | None,
     workers: int | None,
-    scheduler: str | None,
+    address: str | None,
 ) -> RunResult:
     findings = Findings()
     with logged(findings):
-        loaded = load(config, findings)
-    changes: dict[str, Any] = {"out": str(Path(out).expanduser().absolute())} if out is not None else {}
-    if country is not None and len(country):
-        names = [country] if isinstance(country, str) else country
-        changes |= {"country": [str(name) for name in names], "boundary": None}
-    loaded = replace(
-        loaded, config=loaded.config.model_copy(update={"run": loaded.config.run.model_copy(update=changes)})
-    )
-
+        loaded = with_run_options(load(config, findings), country=country, out=out)
     with input_files(loaded) as files:
         with logged(findings):
             extents = _extents(loaded, files, findings)
             if not extents:  # A grid that is too large is refused before anything heavy is loaded.
                 raise InputError(*findings.problems)
-            plan, folder = _plan(loaded, files, findings, extents)
+            plan = _plan(loaded, files, findings, extents)
         findings.stop_on_problems()
 
-        return _produce(folder, loaded, plan, files, findings, workers, scheduler)
+        from critload.mapping.countries import RESUME
+        from critload.mapping.folders import MapRun
+        from critload.mapping.record import describe_plan
+        from critload.stages.table_cache import cached_tables
+        from critload.stages.tables.waters import AssessedWaters
+
+        with (
+            logged(findings),
+            cached_tables(plan.land.settings),
+            _new_folder(loaded, files, findings, workers, address) as (staged, scheduler, finish),
+        ):
+            waters = AssessedWaters(plan.waters, plan.maps, extents[0].grid) if plan.waters else None
+            about, size = describe_plan(loaded, files, plan), loaded.config.run.chunk_size
+            work = MapRun(plan.job, extents, size, about, scheduler, findings, finish, plan.entries, waters)
+            found = work.one(staged) if len(extents) == 1 else work.several(staged, loaded.out / RESUME, loaded.path)
+    return RunResult(loaded.out, *found)
 
 
-def _produce(
-    folder: Path,
-    loaded: ReadConfig,
-    plan: "Plan",
-    files: Files,
-    findings: Findings,
-    workers: int | None,
-    address: str | None,
-) -> RunResult:
-    from critload.mapping.countries import RESUME
+def write_results(results: "xr.Dataset", out: str | os.PathLike[str], config: ConfigLike | None) -> RunResult:
     from critload.mapping.folders import MapRun
-    from critload.mapping.scheduling import scheduler_for
-    from critload.outputs.folder import replacing_results
-    from critload.stages.table_cache import cached_tables
+    from critload.mapping.from_dataset import plan_writing
+    from critload.stages.lazy.datasets import MapDataset, provenance
 
-    assert plan.job is not None
-    with (
-        logged(findings),
-        scheduler_for(workers, address) as scheduler,
-        cached_tables(plan.job.settings),
-        replacing_results(folder, files.local, findings.warn, RESUME) as staged,
-    ):
-        producer = MapRun(loaded, plan, files, scheduler, findings)
-        summary, record = producer.several(staged, folder / RESUME) if len(plan.extents) > 1 else producer.one(staged)
-    return RunResult(folder, summary, record)
+    with at("results"):
+        maps = MapDataset.of(results)
+    with configured(provenance(results).get("config") if config is None else config) as (loaded, files, findings):
+        loaded = with_run_options(loaded, out=out)
+        job, chunks, extent, about = plan_writing(maps, loaded, files, findings)
+        findings.stop_on_problems()
+        with _new_folder(loaded, files, findings) as (staged, scheduler, finish):
+            work = MapRun(job, [extent], chunks.size, about, scheduler, findings, finish)
+            found = work.one(staged, list(chunks.windows()))
+    return RunResult(loaded.out, *found)

@@ -101,6 +101,12 @@ def sites(
 
 
 @app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The result folder of a run.")]) -> None:
+    """Make the report, the pictures and the QGIS project from a finished folder."""
+    print(f"Wrote {critload.write_report(folder)}")
+
+
+@app.command()
 def explain(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The result folder of a run.")],
     lon: Annotated[float, typer.Option(help="Degrees east.")],

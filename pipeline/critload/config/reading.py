@@ -1,11 +1,12 @@
 """Reads a configuration, and reports all of its faults at once."""
 
+import math
 import numbers
 import os
 import reprlib
 import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, get_args
@@ -14,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from critload.config.schema import Config
 from critload.errors import Findings, InputError, at, suggest
+from critload.inputs.files.paths import public
 from critload.inputs.files.text import decode
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,6 +33,47 @@ class ReadConfig:
     base: Path
     path: Path | None
     faulty: set[str] = field(default_factory=set)
+
+    @property
+    def out(self) -> Path:
+        return Path(os.path.normpath(self.base / Path(self.config.run.out).expanduser()))
+
+
+def with_run_options(
+    loaded: ReadConfig,
+    *,
+    country: str | Sequence[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **changes: Any,
+) -> ReadConfig:
+    """Put a command's options in the place of the keys under [run]. `out` is relative to the working folder."""
+    changes |= {} if out is None else {"out": str(Path(out).expanduser().absolute())}
+    if country is not None and len(country):
+        changes |= {"country": [country] if isinstance(country, str) else list(map(str, country)), "boundary": None}
+    return replace(
+        loaded, config=loaded.config.model_copy(update={"run": loaded.config.run.model_copy(update=changes)})
+    )
+
+
+def resolved(loaded: ReadConfig, *, with_defaults: bool = True) -> dict[str, Any]:
+    """Return the configuration as plain values that `load` takes from any folder."""
+    config = loaded.config
+    content = config.model_dump(by_alias=True, exclude_unset=not with_defaults)
+    content |= config.model_dump(include={"inputs", "scenarios", "waters"}, exclude_unset=True)
+    if config.uncertainty:
+        content["uncertainty"] |= config.uncertainty.model_dump(include={"inputs"}, exclude_unset=True)
+    return dict(_resolved(content, loaded.base))
+
+
+def _resolved(value: Any, base: Path, key: str = "") -> Any:
+    """Make paths absolute, and take passwords and queries out of URLs."""
+    if isinstance(value, dict):
+        return {name: _resolved(item, base, name) for name, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_resolved(item, base, key) for item in value]
+    if isinstance(value, str) and (key in ("path", "out", "derived") or (key == "legend" and "." in value)):
+        return public(value) if "://" in value else str(base / os.path.expanduser(value))  # noqa: PTH111 - never raises
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def load(config: ConfigLike | None, findings: Findings) -> ReadConfig:

@@ -26,7 +26,7 @@ from critload.inputs.values.codes import select_rows
 from critload.model.cells import Absent, Cells
 from critload.model.settings import Settings
 from critload.names import Array, Mask
-from critload.stages.rows import model_name
+from critload.stages.tables.rows import model_name
 
 TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _BOUNDS = "<>≤≥"

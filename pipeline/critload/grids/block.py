@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from pyproj import CRS
@@ -64,10 +64,10 @@ class Block:
                 value.forget()
         self._kept.clear()
 
-    def subset(self, keep: Mask) -> "Block":
+    def subset(self, keep: Mask) -> Self:
         if keep.all():
             return self
-        return self.kept(np.packbits(keep).tobytes(), lambda: self._take(np.flatnonzero(keep)))
+        return cast(Self, self.kept(np.packbits(keep).tobytes(), lambda: self._take(np.flatnonzero(keep))))
 
     def _take(self, cells: Index) -> "Block":
         part = Block(self.grid, self.rows[cells], self.columns[cells])
@@ -165,9 +165,31 @@ class Patch(Block):
         sources[self.positions] = np.arange(self.size)
         return sources
 
-    def spread(self, values: Array) -> Array:
+    def spread(self, values: Array, dtype: Any = np.float32) -> Array:
         """Return values for the whole window, missing at the cells that are not among these."""
-        whole = values.astype(np.float32, copy=False)
+        whole: Array = values.astype(dtype, copy=False)
         if self.positions is not None:
-            whole = np.append(whole, np.float32(np.nan)).take(self._sources, mode="clip")
+            whole = np.append(whole, np.full(1, np.nan, dtype)).take(self._sources, mode="clip")
         return whole.reshape(self.window.height, self.window.width)
+
+
+class Points(Block):
+    """Points at fractional rows and columns of a grid. Each is in its cell, but is sampled just where it lies."""
+
+    def __init__(self, grid: Grid, rows: Array, columns: Array) -> None:
+        super().__init__(grid, np.floor(rows).astype(np.int64), np.floor(columns).astype(np.int64))
+        self._exact = rows, columns
+
+    def _take(self, cells: Index) -> Block:
+        return Points(self.grid, self._exact[0][cells], self._exact[1][cells])
+
+    def located(self, crs: str, then: Mapping2D = _unchanged) -> tuple[Array, Array]:
+        return self._locator(crs, then, 0)(*self._exact)
+
+    def corner_points(self, crs: str, then: Mapping2D = _unchanged) -> tuple[Array, Array, Index]:
+        return *self.located(crs, then), np.tile(np.arange(self.size), (4, 1))
+
+    @cached_property
+    def areas(self) -> Array:
+        """Those of their cells."""
+        return Block(self.grid, self.rows, self.columns).areas

@@ -47,6 +47,11 @@ class EmepGrid:
         rows, columns = np.divmod(cells, self.grid.width)
         return columns + 1, self.grid.height - rows
 
+    def in_order(self, cells: Index) -> Index:
+        """Return cells by rising i, and then j."""
+        ordered: Index = cells[np.lexsort(self.indices(cells)[::-1])]
+        return ordered
+
     def polygons(self, cells: Index) -> shapely.Geometry:
         """Return the cells' outlines in the grid's own CRS, where their edges are straight."""
         x, y = self.grid.xy(*corners(*np.divmod(cells, self.grid.width)))

@@ -101,6 +101,11 @@ class Grid:
         size = round((east - west) / first.dx), round((north - south) / first.dy)
         return cls(first.crs, float(west), float(north), first.dx, first.dy, *size)
 
+    def lines_up(self, other: "Grid") -> bool:
+        """Tell whether the cells of two grids in one CRS have the same size and edges."""
+        offsets = np.array([(self.west - other.west) / self.dx, (self.north - other.north) / self.dy])
+        return np.allclose([self.dx, self.dy], [other.dx, other.dy]) and np.allclose(offsets, offsets.round(), 0, 1e-3)
+
     def window_of(self, other: "Grid") -> Window:
         """Return where a grid lies whose cells line up with these."""
         row, column = round((self.north - other.north) / self.dy), round((other.west - self.west) / self.dx)

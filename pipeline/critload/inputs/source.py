@@ -42,11 +42,12 @@ class TableOptions(Section):
 
 
 class Placed(TableOptions):
-    """A table whose rows lie at the coordinates in the columns `x` and `y`."""
+    """A table whose rows lie at the coordinates in the columns `x` and `y`. `select` keeps some of them."""
 
     x: str | None = None
     y: str | None = None
     crs: Crs | None = None
+    select: dict[str, NumberOrName] | None = None
 
 
 class Lookup(TableOptions):
@@ -125,6 +126,11 @@ class Source(TableOptions):
     def given(self) -> dict[str, Any]:
         """The keys that the user set."""
         return {key: value for key in self.model_fields_set if (value := getattr(self, key)) is not None}
+
+    @property
+    def is_map(self) -> bool:
+        """Whether it is read from files, or differs by depth or ecosystem."""
+        return bool(self.path or self.sum or self.depths or self.by_ecosystem)
 
     @property
     def names(self) -> list[str]:

@@ -18,10 +18,10 @@ from critload.grids.histograms import Histogram
 from critload.grids.statistics import Accumulator, ClosedZones, Columns, Tally
 from critload.grids.zones import Zoning
 from critload.mapping.ledger import Ledger
-from critload.mapping.plan import SUMMARY
 from critload.mapping.territory import AreaStatistics
 from critload.names import Index
 from critload.outputs.folder import manifest
+from critload.stages.aggregate import SUMMARY
 from critload.stages.area import Extent
 from critload.version import code_digest
 

@@ -1,74 +1,84 @@
-"""Fills an empty folder with all the results of a plan."""
+"""Fills an empty folder with all the results of a job: for one territory, or for each of several and for all."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import shapely
 
-from critload.config.reading import ReadConfig
 from critload.errors import Findings, InputError, listing
 from critload.grids.grid import Window
 from critload.grids.statistics import Tally
-from critload.inputs.files.paths import Files
 from critload.mapping.chunk import ChunkTask
 from critload.mapping.countries import Country, fingerprint, joint, shared_zones
 from critload.mapping.draws.cells import KeptCells
-from critload.mapping.draws.ranking import SENSITIVITY, ranking
+from critload.mapping.draws.ranking import ranking
 from critload.mapping.draws.zones import CELLS, draw_zones, keep
+from critload.mapping.job import Job
 from critload.mapping.memory import release_memory
-from critload.mapping.plan import SUMMARY, Plan
 from critload.mapping.progress import Progress
-from critload.mapping.record import areas, describe_run, warn_of_losses, write_record
-from critload.mapping.scheduling import Scheduler
+from critload.mapping.record import areas, warn_of_losses
+from critload.mapping.reduction import protecting_depositions, write_curves
 from critload.mapping.territory import AreaStatistics, mapping
 from critload.names import Index
 from critload.outputs.grid_files import with_note
-from critload.outputs.tables import write_csv
-from critload.report.finishing import present
-from critload.report.outcome import Outcome
+from critload.outputs.mosaic import write_mosaics
+from critload.outputs.tables import write_csv, write_outline
+from critload.stages.aggregate import SUMMARY
 from critload.stages.area import Extent, windows_over, windows_within
-from critload.stages.captions import is_main_load, raster_captions
-from critload.stages.waters import WATERS, AssessedWaters, with_waters
+from critload.stages.captions import is_main_load
+from critload.stages.completeness import InputEntry
+from critload.stages.result_folder import SENSITIVITY, WATERS
+from critload.stages.scheduling import Scheduler
+from critload.stages.tables.waters import AssessedWaters, with_waters
 from critload.stages.write import stacked, summary_table, write_statistics
 
 log = logging.getLogger("critload")
 CELLS_PER_FOLDER = 2_000_000  # Writing a country's folder takes about as long as mapping so many.
 
-
-def _has_loads(summary: pd.DataFrame) -> bool:
-    return bool(((summary["area_km2"] > 0) & summary["load"].map(is_main_load).astype(bool)).any())
+Record = dict[str, Any]
 
 
+@dataclass
 class MapRun:
-    """Each of its two ways of producing returns the summary and the record."""
+    """`description` is the part of the record that all folders share.
 
-    def __init__(self, loaded: ReadConfig, plan: Plan, files: Files, scheduler: Scheduler, findings: Findings) -> None:
-        assert plan.job is not None
-        self.plan, self.job, self.scheduler, self.findings = plan, plan.job, scheduler, findings
-        self.loaded, self.settings = loaded, loaded.config.run
-        self.captions = raster_captions(self.job, plan.entries, self.settings.note)
-        self.description = describe_run(loaded, files, plan)
-        self.shared = shared_zones(self.job.zonings, plan.extents)
-        self.waters = plan.waters and AssessedWaters(plan.waters, plan.layers, self.job.cover, plan.extents[0].grid)
+    `finish` is given each folder, with all its results and its record, and returns the record as it was written.
+    """
 
-    def one(self, top: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
-        (extent,) = self.plan.extents
-        windows = self._windows(extent)
-        outcome = self._map(top, extent, windows, self.shared[0], Progress(self._work(windows)), lambda closed: None)
-        return outcome.summary, self._conclude(outcome, self.findings)
+    job: Job
+    extents: Sequence[Extent]
+    chunk_size: int
+    description: Record
+    scheduler: Scheduler
+    findings: Findings
+    finish: Callable[[Path, Record], Record]
+    entries: Mapping[str, InputEntry] = field(default_factory=dict)
+    waters: AssessedWaters | None = None
 
-    def several(self, top: Path, shelf: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    @cached_property
+    def _shared(self) -> list[dict[str, Index]]:
+        return shared_zones(self.job.zonings, self.extents)
+
+    def one(self, top: Path, windows: Sequence[Window] | None = None) -> tuple[pd.DataFrame, Record]:
+        """Map the only territory, in these `windows` or else those that touch it. Return the summary and record."""
+        (extent,) = self.extents
+        windows = self._windows(extent) if windows is None else windows
+        found, summary = self._map(top, extent, windows, self._shared[0], Progress(self._work(windows)), lambda _: None)
+        return summary, self._conclude(top, found, [extent], self.findings)
+
+    def several(self, top: Path, shelf: Path, config_file: Path | None) -> tuple[pd.DataFrame, Record]:
         """Give each country a folder, and `top` their joint grids. Those on the `shelf` are kept if valid."""
-        extents, summaries = self.plan.extents, []
+        extents, summaries = self.extents, []
         countries = [
             Country(shelf / one.territory.code, self.job.columns, own)
-            for one, own in zip(extents, self.shared, strict=True)
+            for one, own in zip(extents, self._shared, strict=True)
         ]
-        marks = [fingerprint(self.description, self.loaded.path, shared) for shared in self.shared]
+        marks = [fingerprint(self.description, config_file, shared) for shared in self._shared]
         to_map = {
             extent.territory.code: self._windows(extent)
             for extent, country, mark in zip(extents, countries, marks, strict=True)
@@ -89,41 +99,44 @@ class MapRun:
 
         log.info("Joining %d countries", len(countries))
         release_memory()
-        mapped = joint(countries, list(self.job.zonings))
+        found = joint(countries, list(self.job.zonings))
         cells = [country.folder / CELLS for country in countries]
-        mapped, ranks = self._with_draws(mapped, cells, partial(Progress(1).advance, "all"), 1)
-        summary = stacked([*summaries, self._summary("all", mapped, extents)])
+        found = self._with_draws(top, found, cells, partial(Progress(1).advance, "all"), 1)
+        summary = stacked([*summaries, self._summary("all", found, extents)])
         release_memory()
-        outcome = self._write_statistics(top, mapped, summary, extents, ranks)
+        self._write_statistics(top, found, summary, extents)
         for country in countries:
             country.hand_over(top / country.folder.name)
+        write_mosaics(top, {one.territory.code: one.grid for one in extents}, self.job.captions)
         release_memory()
-        return summary, self._conclude(outcome, self.findings)
+        return summary, self._conclude(top, found, extents, self.findings)
 
     def _map_country(
         self, country: Country, extent: Extent, windows: Sequence[Window], progress: Progress
     ) -> AreaStatistics:
-        outcome, own = self._map(country.results, extent, windows, country.shared, progress, country.shelve), Findings()
-        own.warnings = [*self.findings.warnings, *_no_loads(extent.territory.code, outcome.summary)]
-        self._conclude(outcome, own)
-        return outcome.mapped
+        found, summary = self._map(country.results, extent, windows, country.shared, progress, country.shelve)
+        own = Findings()
+        own.warnings = [*self.findings.warnings, *_no_loads(extent.territory.code, summary)]
+        self._conclude(country.results, found, [extent], own)
+        return found
 
     def _windows(self, extent: Extent) -> list[Window]:
-        return list(windows_over(extent.grid, extent.outline, self.settings.chunk_size)) if self.job.loads else []
+        return list(windows_over(extent.grid, extent.outline, self.chunk_size)) if self.job.loads else []
 
     def _work(self, windows: Sequence[Window]) -> int:
         return _cells(windows) * (2 if self.job.draws else 1)
 
     def _with_draws(
-        self, mapped: AreaStatistics, cells: Sequence[Path], advance: Callable[[float], None], work: float
-    ) -> tuple[AreaStatistics, pd.DataFrame | None]:
-        """Add the intervals of the cells that are kept in these folders, and return the ranking of the errors too."""
+        self, folder: Path, found: AreaStatistics, cells: Sequence[Path], advance: Callable[[float], None], work: float
+    ) -> AreaStatistics:
+        """Add the intervals of the cells that are kept in the folders `cells`, and write the ranking of the errors."""
         if not (draws := self.job.draws):
-            return mapped, None
+            return found
         step = partial(advance, work / draws.count)
-        if not (found := draw_zones(draws, self.job.columns, list(self.job.zonings), cells, self.scheduler, step)):
-            return mapped, None
-        return replace(mapped, intervals=found.tables), ranking(draws, mapped.ledger, found.whole)
+        if not (drawn := draw_zones(draws, self.job.columns, list(self.job.zonings), cells, self.scheduler, step)):
+            return found
+        write_csv(folder / SENSITIVITY, with_note(ranking(draws, found.ledger, drawn.whole), self.description["note"]))
+        return replace(found, intervals=drawn.tables)
 
     def _map(
         self,
@@ -133,7 +146,7 @@ class MapRun:
         shared: Mapping[str, Index],
         progress: Progress,
         shelve: Callable[[Mapping[str, Tally]], None],
-    ) -> Outcome:
+    ) -> tuple[AreaStatistics, pd.DataFrame]:
         code, grid = extent.territory.code, extent.grid
 
         def on_chunk(window: Window, closed: Mapping[str, Tally], cells: KeptCells | None) -> None:
@@ -144,61 +157,58 @@ class MapRun:
 
         if windows:
             log.info("%s: mapping %d x %d cells in %d chunks", code, grid.width, grid.height, len(windows))
-        task = ChunkTask(self.job, extent.territory, grid, self.captions, shared, windows_within(extent, windows))
-        with mapping(task, windows, self.settings.chunk_size, folder / "rasters", self.scheduler, on_chunk) as plain:
+        task = ChunkTask(self.job, extent.territory, grid, shared, windows_within(extent, windows))
+        with mapping(task, windows, self.chunk_size, folder / "rasters", self.scheduler, on_chunk) as plain:
             advance = partial(progress.advance, code)
-            mapped, ranks = self._with_draws(plain, [folder.parent / CELLS], advance, _cells(windows))
-            return self._write_statistics(folder, mapped, self._summary(code, mapped, [extent]), [extent], ranks)
+            found = self._with_draws(folder, plain, [folder.parent / CELLS], advance, _cells(windows))
+            summary = self._summary(code, found, [extent])
+            self._write_statistics(folder, found, summary, [extent])
+        return found, summary
 
-    def _summary(self, code: str, mapped: AreaStatistics, extents: Sequence[Extent]) -> pd.DataFrame:
-        tables = [summary_table(code, mapped.statistics[SUMMARY])]
+    def _summary(self, code: str, found: AreaStatistics, extents: Sequence[Extent]) -> pd.DataFrame:
+        tables = [summary_table(code, found.statistics[SUMMARY])]
         if self.waters:
             inside = self.waters.within([extent.territory for extent in extents])
-            tables.append(
-                summary_table(
-                    code, self.waters.statistics(inside, {SUMMARY: self.job.zonings[SUMMARY]})[SUMMARY], WATERS
-                )
-            )
+            in_waters = self.waters.statistics(inside, {SUMMARY: self.job.zonings[SUMMARY]})[SUMMARY]
+            tables.append(summary_table(code, in_waters, WATERS))
         return stacked(tables)
 
     def _write_statistics(
-        self,
-        folder: Path,
-        mapped: AreaStatistics,
-        summary: pd.DataFrame,
-        extents: Sequence[Extent],
-        ranks: pd.DataFrame | None,
-    ) -> Outcome:
-        statistics, is_top = mapped.statistics, len(extents) == len(self.plan.extents)
+        self, folder: Path, found: AreaStatistics, summary: pd.DataFrame, extents: Sequence[Extent]
+    ) -> None:
+        statistics, is_top, note = found.statistics, len(extents) == len(self.extents), self.description["note"]
         if is_top and self.job.loads and not _has_loads(summary_table("", statistics[SUMMARY])):
-            dropped = listing(areas(mapped)["dropped"])
+            dropped = listing(areas(found)["dropped"])
             raise InputError(f"inputs: no cell can be given a load ({dropped}). See `critload check`.")
         if self.waters:
             inside = self.waters.within([extent.territory for extent in extents])
-            self.waters.write(folder, inside, self.settings.note, self.findings if is_top else None)
-            found = self.waters.statistics(inside, self.job.zonings)
-            statistics = {name: with_waters(table, found[name]) for name, table in statistics.items()}
-        write_statistics(folder, self.job, statistics, summary, self.settings.note)
-        if ranks is not None:
-            write_csv(folder / SENSITIVITY, with_note(ranks, self.settings.note))
-        return Outcome(
-            folder, self.plan, self.job, extents, mapped, statistics, summary, self.captions, self.description, ranks
-        )
+            self.waters.write(folder, inside, note, self.findings if is_top else None)
+            in_waters = self.waters.statistics(inside, self.job.zonings)
+            statistics = {name: with_waters(table, in_waters[name]) for name, table in statistics.items()}
+        write_statistics(folder, self.job.zonings, statistics, summary, note, is_drawn=bool(self.job.draws))
+        write_curves(folder, found.ecosystems, found.ledger, note)
+        outline = shapely.multipolygons(shapely.get_parts([extent.outline for extent in extents]))
+        write_outline(folder, outline, extents[0].grid.crs)
 
-    def _conclude(self, outcome: Outcome, findings: Findings) -> dict[str, Any]:
-        warn_of_losses(outcome.mapped, self.plan, findings)
-        codes = [extent.territory.code for extent in outcome.extents]
-        record = self.description | {
-            "countries": codes,
-            "area_km2": areas(outcome.mapped),
+    def _conclude(self, folder: Path, found: AreaStatistics, extents: Sequence[Extent], findings: Findings) -> Record:
+        warn_of_losses(found, self.entries, findings)
+        own = {
+            "countries": [extent.territory.code for extent in extents],
+            "country_names": {extent.territory.code: extent.territory.name for extent in extents},
+            "rasters": list(self.job.captions),
+            "area_km2": areas(found),
+            "protecting_deposition": protecting_depositions(found.ledger, self.job.metals),
             "warnings": findings.warnings,
         }
-        present(replace(outcome, record=record), self.scheduler, maps=self.settings.maps, report=self.settings.report)
-        return write_record(outcome.folder, record)
+        return self.finish(folder, self.description | own)
 
 
 def _cells(windows: Sequence[Window]) -> int:
     return sum(window.height * window.width for window in windows)
+
+
+def _has_loads(summary: pd.DataFrame) -> bool:
+    return bool(((summary["area_km2"] > 0) & summary["load"].map(is_main_load).astype(bool)).any())
 
 
 def _no_loads(code: str, summary: pd.DataFrame) -> list[str]:

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
+import xarray as xr
 
 from critload.grids.block import Block
 from critload.inputs.layers.sample import REASONS, Sample
-from critload.mapping.plan import COUNTED_CLASSES, Job
+from critload.mapping.job import COUNTED_CLASSES, Job
 from critload.model.flags import Flag
 from critload.model.labels import label
-from critload.names import Array, Mask
+from critload.names import NO_ECOSYSTEM, Array, Mask
+from critload.stages.chunks import cells_of, land_of, values_of
+from critload.stages.completeness import COVERS
 
 # Inputs whose holes never cost a load, and those that cost it least often. The others are blamed first.
 _NEVER_BLAMED = ("_deposition", "_other_inputs", "fertiliser", "Hg_rain", "calcium")
@@ -36,19 +39,30 @@ def _account_for_input(ledger: Ledger, name: str, sample: Sample, block: Block, 
         ledger["unknown_codes", name, code] += area
 
 
-def account_for_cover(name: str, cover: Sample, country: Block) -> Ledger:
+def account_for_chunk(chunk: xr.Dataset, samples: Mapping[str, Sample], job: Job) -> Ledger:
+    cover = next(name for name in COVERS if name in samples)
+    ledger = _account_for_cover(cover, samples[cover], land_of(chunk))
+    inputs = {name: sample for name, sample in samples.items() if name != cover}
+    ledger.update(_account_for_results(job, inputs, values_of(chunk), cells_of(chunk)))
+    return ledger
+
+
+def _account_for_cover(name: str, cover: Sample, country: Block) -> Ledger:
     ledger: Ledger = Counter()
     _enter(ledger, ("total",), country, np.ones(country.size, dtype=bool))
-    _enter(ledger, ("dropped", "not an ecosystem"), country, cover.values == 0)
+    _enter(ledger, ("dropped", "not an ecosystem"), country, cover.values == NO_ECOSYSTEM)
     _account_for_input(ledger, name, cover, country, np.isnan(cover.values))
     return ledger
 
 
-def account_for_results(job: Job, samples: Mapping[str, Sample], results: Mapping[str, Array], block: Block) -> Ledger:
+def _account_for_results(job: Job, samples: Mapping[str, Sample], results: Mapping[str, Array], block: Block) -> Ledger:
     """A cell is mapped if it has a load for every metal. Any other is dropped, for the first reason that it has."""
     ledger: Ledger = Counter()
     final = [name for name in job.loads if name.endswith("_cl")] or job.loads
-    lacking, flags = np.any([np.isnan(results[name]) for name in final], axis=0), results["flags"].astype(np.uint16)
+    lacking, flags = (
+        np.any([np.isnan(results[name]) for name in final], axis=0),
+        np.nan_to_num(results.get("flags", np.zeros(block.size))).astype(np.uint16),
+    )
     _enter(ledger, ("mapped",), block, ~lacking)
     for flag in Flag(int(np.bitwise_or.reduce(flags))):
         _enter(ledger, ("flagged", str(flag.name)), block, flags & flag.value > 0)

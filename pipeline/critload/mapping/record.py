@@ -1,26 +1,21 @@
 """run.json: what was run, on what, and what became of the area."""
 
-import json
-import math
-import os
-from datetime import UTC, datetime
-from pathlib import Path
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from critload.config.reading import ReadConfig
+from critload.config.reading import ReadConfig, resolved
 from critload.errors import Findings, listing
 from critload.grids.emep import EMEP_GRIDS
 from critload.grids.statistics import M2_PER_KM2
 from critload.grids.zones import ALL_ECOSYSTEMS
-from critload.inputs.files.paths import Files, place_of, public
+from critload.inputs.files.paths import Files, place_of
 from critload.inputs.layers.sample import REASONS, Status
-from critload.mapping.plan import REGIONS, SUMMARY, Plan
+from critload.mapping.plan import Plan
 from critload.mapping.territory import AreaStatistics
-from critload.model.usage import constants_used
-from critload.outputs.folder import RECORD, manifest
-from critload.version import __version__
-
-FORMAT_VERSION = 1
+from critload.model.settings import Settings
+from critload.stages.aggregate import REGIONS, SUMMARY
+from critload.stages.completeness import InputEntry
+from critload.stages.result_folder import heading
 
 
 def areas(mapped: AreaStatistics) -> dict[str, Any]:
@@ -49,10 +44,10 @@ def areas(mapped: AreaStatistics) -> dict[str, Any]:
     return nested
 
 
-def warn_of_losses(mapped: AreaStatistics, plan: Plan, findings: Findings) -> None:
+def warn_of_losses(mapped: AreaStatistics, entries: Mapping[str, InputEntry], findings: Findings) -> None:
     """Report what only the full grid shows: each masked cell and unknown code."""
     found = areas(mapped)
-    for name, entry in plan.entries.items():
+    for name, entry in entries.items():
         place = place_of(entry.key, entry.source.path)
         if ":" in name and (gaps := sum(km2 for why, km2 in found["inputs"].get(name, {}).items() if why != "filled")):
             findings.warn(f"{place}: it has no value on {gaps:,.6g} km², where no such error is drawn.")
@@ -79,56 +74,29 @@ def warn_of_losses(mapped: AreaStatistics, plan: Plan, findings: Findings) -> No
         findings.warn("run.regions: none of them holds an ecosystem cell, so none is written. Check their CRS.")
 
 
-def _resolved(value: Any, base: Path, key: str = "") -> Any:
-    """Make paths absolute, and take passwords and queries out of URLs."""
-    if isinstance(value, dict):
-        return {name: _resolved(item, base, name) for name, item in value.items() if item is not None}
-    if isinstance(value, list):
-        return [_resolved(item, base, key) for item in value]
-    if isinstance(value, str) and (key in ("path", "out", "derived") or (key == "legend" and "." in value)):
-        return public(value) if "://" in value else str(base / os.path.expanduser(value))  # noqa: PTH111 - never raises
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def heading() -> dict[str, Any]:
-    created = datetime.now(UTC).isoformat(timespec="seconds")
-    return {"format_version": FORMAT_VERSION, "program": "critload", "version": __version__, "created": created}
-
-
-def describe_run(loaded: ReadConfig, files: Files, plan: Plan) -> dict[str, Any]:
-    """Return the part of the record that all folders of a run share."""
-    assert plan.job is not None
-    config, job = loaded.config, plan.job
-    used = set(constants_used(["ecosystem", *job.layers], job.settings)) if job.loads else set()
-    if waters := plan.waters:
-        used |= set(constants_used([*waters.sites.values, *waters.mapped, "catchment_area"], waters.settings))
-    settings = config.model_dump(by_alias=True) | config.model_dump(
-        include={"inputs", "scenarios", "waters"}, exclude_unset=True
-    )
-    drawn = {}
-    if config.uncertainty:
-        settings["uncertainty"] |= config.uncertainty.model_dump(include={"inputs"}, exclude_unset=True)
-    if job.draws:
-        keys = ("source", "metal", "size", "shared", "status")
-        errors = [{key: getattr(error, key) for key in keys} for error in job.draws.errors]
-        drawn["uncertainty"] = {"errors": errors, "not_drawn": list(job.draws.omitted)}
+def describe_run(loaded: ReadConfig, files: Files, settings: Settings, used: Collection[str]) -> dict[str, Any]:
+    """Return the part of the record that all folders of a run share. `used` names the constants that it rests on."""
+    constants = settings.constants.entries
     return heading() | {
-        "note": config.run.note,
-        "config": _resolved(settings, loaded.base),
+        "note": loaded.config.run.note,
+        "config": resolved(loaded),
         "inputs": files.checksums(),
-        "fields": {overview.key: list(overview.fields) for overview in plan.overviews if overview.fields},
         "constants": {
             name: {"value": entry.value, "unit": entry.unit, "status": entry.status, "source": entry.source}
-            for name, entry in job.settings.constants.entries.items()
+            for name, entry in constants.items()
         },
-        "constants_used": [name for name in job.settings.constants.entries if name in used],
-        **drawn,
+        "constants_used": [name for name in constants if name in used],
     }
 
 
-def write_record(folder: Path, record: dict[str, Any]) -> dict[str, Any]:
-    """Write a record with the list of all files beside it, and return it so."""
-    record = record | {"files": manifest(folder)}
-    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
-    (folder / RECORD).write_text(text + "\n", encoding="utf-8")
-    return record
+def describe_plan(loaded: ReadConfig, files: Files, plan: Plan) -> dict[str, Any]:
+    """Add what the inputs hold, and the errors that are drawn."""
+    description = describe_run(loaded, files, plan.land.settings, plan.constants_used) | {
+        "fields": {overview.key: list(overview.fields) for overview in plan.overviews if overview.fields},
+        "overviews": {overview.key: overview.as_record() for overview in plan.overviews},
+    }
+    if draws := plan.job.draws:
+        keys = ("source", "metal", "size", "shared", "status")
+        errors = [{key: getattr(error, key) for key in keys} for error in draws.errors]
+        description["uncertainty"] = {"errors": errors, "not_drawn": list(draws.omitted)}
+    return description

@@ -1,25 +1,22 @@
 """Maps a territory chunk by chunk: tiles go to disk as they come, and zones are boiled down as they are passed."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from critload.grids.grid import Window, z_order
-from critload.grids.statistics import Accumulator, ClosedZones, Tally
+from critload.grids.grid import Window
+from critload.grids.statistics import ClosedZones, Tally
 from critload.grids.zones import ALL_ECOSYSTEMS
 from critload.mapping.chunk import ChunkTask
 from critload.mapping.draws.cells import KeptCells
 from critload.mapping.ledger import Ledger
-from critload.mapping.plan import SUMMARY
-from critload.mapping.scheduling import Scheduler
-from critload.names import Index
 from critload.outputs.geotiff import GeoTiff, Tiling, shares
+from critload.stages.aggregate import SUMMARY, OpenZones
+from critload.stages.scheduling import Scheduler
 
 
 @dataclass(frozen=True)
@@ -44,26 +41,6 @@ def by_ecosystem(ecosystems: Tally) -> ClosedZones:
     return ClosedZones.join([ecosystems.as_one(ALL_ECOSYSTEMS).finish(), ecosystems.finish()])
 
 
-class _Zones:
-    """One zoning's accumulator. It closes each zone after the last chunk that may have cells of it."""
-
-    def __init__(self, task: ChunkTask, name: str, windows: Sequence[Window], size: int) -> None:
-        self._zoning, self._grid, self._size = task.job.zonings[name], task.grid, size
-        self._order = z_order(
-            *(np.array([getattr(one, side) for one in windows], int) // size for side in ("row", "column"))
-        )
-        self._due: dict[int, set[int]] = defaultdict(set)
-        self.accumulator = Accumulator(task.job.columns)
-
-    def add(self, number: int, finished: ClosedZones, tally: Tally) -> Tally:
-        """Take the chunk with this number, and return the tally of the zones that it was the last for."""
-        self.accumulator.add(finished, tally)
-        last: Index = z_order(*self._zoning.spans(tally.zones, self._grid)[2:] // self._size)
-        for zone, chunk in zip(tally.zones.tolist(), np.searchsorted(self._order, last, "right").tolist(), strict=True):
-            self._due[chunk - 1].add(zone)
-        return self.accumulator.close(list(self._due.pop(number, ())))
-
-
 @contextmanager
 def mapping(
     task: ChunkTask,
@@ -77,9 +54,10 @@ def mapping(
 
     `on_chunk` is told of each chunk, of the zones that it closed, and of the cells that are to be kept.
     """
-    grid, zones = task.grid, {name: _Zones(task, name, windows, size) for name in task.job.zonings}
+    grid, job = task.grid, task.job
+    zones = {name: OpenZones(zoning, job.columns, grid, windows, size) for name, zoning in job.zonings.items()}
     expected = shares(Tiling(grid.height, grid.width), windows)
-    files = {name: GeoTiff(folder / f"{name}.tif", grid, caption, expected) for name, caption in task.captions.items()}
+    files = {name: GeoTiff(folder / f"{name}.tif", grid, caption, expected) for name, caption in job.captions.items()}
     ledger, ecosystems = Ledger(), [Tally.empty(task.job.columns)]
     for number, chunk in enumerate(scheduler.each(task, windows)):
         for name, file in files.items():
@@ -89,6 +67,4 @@ def mapping(
         ecosystems.append(closed[SUMMARY])
         on_chunk(windows[number], closed, chunk.cells)
     with scheduler.meanwhile([file.finish for file in files.values()]):
-        yield AreaStatistics(
-            {name: own.accumulator.finish() for name, own in zones.items()}, Tally.merge(ecosystems), ledger
-        )
+        yield AreaStatistics({name: own.finish() for name, own in zones.items()}, Tally.merge(ecosystems), ledger)

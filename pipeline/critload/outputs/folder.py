@@ -18,8 +18,6 @@ from filelock import FileLock, Timeout
 from critload.errors import InputError, OutputError, listing
 from critload.names import Warn
 from critload.outputs.replacing import KEPT, WORK, attached, cause, check_not_held, flush, move, timestamp
-from critload.outputs.replacing import library_writing as library_writing
-from critload.outputs.replacing import replacing_file as replacing_file
 
 RECORD = "run.json"
 LOCK = ".critload-lock"
@@ -54,10 +52,10 @@ def checksum(path: Path) -> str:
     return digest
 
 
-def manifest(folder: Path) -> dict[str, str]:
+def manifest(folder: Path, *, with_checksums: bool = True) -> dict[str, str]:
     """Return the checksum of each file below a folder of new results."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): checksum(path) for path in files}
+    return {path.relative_to(folder).as_posix(): checksum(path) if with_checksums else "" for path in files}
 
 
 def _inside(folder: Path, name: str) -> bool:

@@ -42,15 +42,19 @@ def write_grid(
         rasters.result()
 
 
+def cell_table(emep: EmepGrid, statistics: pd.DataFrame) -> pd.DataFrame:
+    """Put each cell's indices and centre in front of its statistics."""
+    cells = statistics.index.to_numpy()
+    (i, j), (lon, lat) = emep.indices(cells), emep.block(cells).centres()
+    columns = {"i": i, "j": j, "lon": lon.round(6), "lat": lat.round(6)}
+    return pd.DataFrame(columns | {name: values.to_numpy() for name, values in statistics.items()}, copy=False)
+
+
 def _write_tables(folder: Path, emep: EmepGrid, statistics: pd.DataFrame, note: str) -> None:
-    order = np.lexsort(emep.indices(statistics.index.to_numpy())[::-1])
-    for first in range(0, order.size, CELLS_AT_ONCE):
-        part = statistics.iloc[order[first : first + CELLS_AT_ONCE]]
-        cells = part.index.to_numpy()
-        (i, j), (lon, lat) = emep.indices(cells), emep.block(cells).centres()
-        columns = {"i": i, "j": j, "lon": lon.round(6), "lat": lat.round(6)}
-        table = pd.DataFrame(columns | {name: values.to_numpy() for name, values in part.items()}, copy=False)
-        shapes = emep.polygons(cells)
+    ordered = emep.in_order(statistics.index.to_numpy())
+    for first in range(0, ordered.size, CELLS_AT_ONCE):
+        cells = ordered[first : first + CELLS_AT_ONCE]
+        table, shapes = cell_table(emep, statistics.loc[cells]), emep.polygons(cells)
         write_layer(folder / GEOPACKAGE, emep.name, with_note(table, note), shapes, emep.grid.crs, note, after=first)
         write_numbers(folder / emep.name / f"{emep.name}.csv", table, note, after=first)
 

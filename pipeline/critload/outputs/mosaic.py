@@ -1,12 +1,21 @@
 """Several countries' rasters as one virtual raster, which holds only their paths."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from critload.grids.grid import Grid
 from critload.outputs.caption import Caption
 
 _TYPES = {"float32": "Float32", "uint8": "Byte", "uint16": "UInt16"}
+
+
+def write_mosaics(folder: Path, grids: Mapping[str, Grid], captions: Mapping[str, Caption]) -> None:
+    """Write a virtual raster for each caption, over those in the folders that `grids` names."""
+    for name, caption in captions.items():
+        (folder / "rasters").mkdir(exist_ok=True)
+        parts = {f"../{home}/rasters/{name}.tif": grid for home, grid in grids.items()}
+        (folder / "rasters" / f"{name}.vrt").write_text(mosaic(parts, caption), encoding="utf-8")
 
 
 def mosaic(parts: Mapping[str, Grid], caption: Caption) -> str:

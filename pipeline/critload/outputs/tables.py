@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import sqlite3
 import tempfile
@@ -13,12 +14,15 @@ from urllib.request import pathname2url
 import geopandas
 import pandas as pd
 import pyogrio
+import shapely
 
 from critload.errors import InputError, is_disk_full
+from critload.grids.geodesy import LONLAT, reproject
 from critload.outputs.replacing import attached, library_writing
 from critload.paths import ogr_path
 
 MOST_SPREADSHEET_ROWS = 1_048_575
+OUTLINE = "critical_loads.outline.geojson"
 ROWS_AT_ONCE = 2000
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _SIGNED_NUMBER = re.compile(r"\s*([-+][\d.,]*([eE][-+]?\d+)?|--)\s*")
@@ -143,3 +147,12 @@ def other_content(path: Path, name: str) -> list[str]:
     except (sqlite3.Error, CalamineError):
         return ["something that cannot be read"]
     return []
+
+
+def write_outline(folder: Path, outline: shapely.Geometry, crs: str) -> None:
+    """Write the border of the area."""
+    parts = [
+        {"type": "Feature", "properties": {}, "geometry": json.loads(shapely.to_geojson(part))}
+        for part in shapely.get_parts(shapely.transform(reproject(outline, crs, LONLAT), lambda xy: xy.round(6)))
+    ]
+    (folder / OUTLINE).write_text(json.dumps({"type": "FeatureCollection", "features": parts}), encoding="utf-8")

@@ -1,62 +1,56 @@
-"""Adds the styles and the QGIS project to a result folder, and on request the pictures and the report."""
+"""Adds the styles and the QGIS project to a finished folder, and on request the pictures and the report."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import shapely
-
 from critload.grids.emep import EMEP_GRIDS
-from critload.mapping.scheduling import Scheduler
 from critload.outputs.grid_files import GEOPACKAGE
-from critload.outputs.mosaic import mosaic
-from critload.report.outcome import Outcome
 from critload.report.qgis.project import write_project
 from critload.report.qgis.styles import store_styles, write_qml
 from critload.report.view import View
 from critload.report.views import group_of, is_headline, layer_views, raster_views
 from critload.stages.captions import COLUMN, column_caption
+from critload.stages.result_folder import ResultFolder
+from critload.stages.scheduling import Scheduler
 
 if TYPE_CHECKING:
     from critload.report.page.parts import Map
     from critload.report.pictures.canvas import Canvas
 
+MADE_HERE = (".qml", ".qgs", ".html", ".png")
 
-def present(outcome: Outcome, scheduler: Scheduler, *, maps: bool, report: bool) -> None:
-    outline = shapely.multipolygons(shapely.get_parts([extent.outline for extent in outcome.extents]))
-    views = _style(outcome, outline)
+
+def present(run: ResultFolder, scheduler: Scheduler, *, maps: bool, report: bool) -> None:
+    views = _style(run)
     if not (maps or report):
         return
     from critload.report.pictures.canvas import Canvas
 
-    painter = _Painter(outcome, Canvas(outline, outcome.extents[0].grid.crs), maps, report)
+    painter = _Painter(run, Canvas(run.outline, run.crs), maps, report)
     pictured = [view for view in views if _is_pictured(view)]
     shown = list(zip(pictured, scheduler.here(painter, pictured), strict=True))
     if report:
         from critload.report.page.sections import make_report
 
-        make_report(outcome, painter.canvas, [(view, part) for view, part in shown if part])
+        make_report(run, painter.canvas, [(view, part) for view, part in shown if part])
 
 
-def _style(outcome: Outcome, outline: shapely.Geometry) -> list[View]:
-    folder, job, crs = outcome.folder, outcome.job, outcome.extents[0].grid.crs
-    rasters = list(raster_views(outcome.captions, ".vrt" if outcome.is_joint else ".tif", crs))
+def _style(run: ResultFolder) -> list[View]:
+    rasters = list(raster_views(run.captions, ".vrt" if run.is_joint else ".tif", run.crs))
     for view in rasters:
-        if outcome.is_joint:
-            parts = {f"../{one.territory.code}/rasters/{view.caption.name}.tif": one.grid for one in outcome.extents}
-            (folder / "rasters").mkdir(exist_ok=True)
-            (folder / view.path).write_text(mosaic(parts, view.caption), encoding="utf-8")
-        write_qml(folder / view.path, view.caption.scale)
-    for name, table in outcome.statistics.items():
-        for column in table if name in EMEP_GRIDS and len(table) else ():
-            write_qml(folder / name / f"{column}.tif", column_caption(column, "").scale)
-    layers = list(layer_views(folder, outcome.statistics, outcome.note, is_drawn=bool(job.draws)))
+        write_qml(run.folder / view.path, view.caption.scale)
+    for name, table in run.statistics.items():
+        for column in table if name in EMEP_GRIDS else ():
+            write_qml(run.folder / name / f"{column}.tif", column_caption(column, "").scale)
+    layers = list(layer_views(run.folder, run.statistics, run.note, is_drawn=run.is_drawn))
     if layers:
-        store_styles(folder / GEOPACKAGE, layers)
+        store_styles(run.folder / GEOPACKAGE, layers)
 
-    order = [*map(group_of, job.settings.metals), group_of("")]
+    order = list(dict.fromkeys([*map(group_of, run.metals), *(view.group[0] for view in (*rasters, *layers))]))
+    order.sort(key=group_of("").__eq__)
     views = sorted([*rasters, *layers], key=lambda view: (order.index(view.group[0]), view.group[1:] == ("More",)))
-    title = ". ".join(filter(None, [f"Critical loads: {outcome.place}", outcome.note]))
-    write_project(folder, views, next(iter(views), None), outline, crs, title)
+    title = ". ".join(filter(None, [f"Critical loads: {run.place}", run.note]))
+    write_project(run.folder, views, next(iter(views), None), run.outline, run.crs, title)
     return views
 
 
@@ -69,7 +63,7 @@ def _is_pictured(view: View) -> bool:
 
 @dataclass(frozen=True)
 class _Painter:
-    outcome: Outcome
+    run: ResultFolder
     canvas: "Canvas"
     for_maps: bool
     for_report: bool
@@ -78,16 +72,16 @@ class _Painter:
         from critload.report.page.parts import Map
         from critload.report.pictures.figure import write_figure
 
-        outcome, caption = self.outcome, view.caption
+        run, caption = self.run, view.caption
         if view.layer:
-            values = outcome.statistics[view.layer][view.column]
+            values = run.statistics[view.layer][view.column]
             painted = self.canvas.cells(EMEP_GRIDS[view.layer], values.index.to_numpy(), values.to_numpy(), caption)
             name, scale = f"{view.column}_{view.layer}", f"grid {view.layer}"
         else:
-            painted = self.canvas.raster(outcome.folder / view.path, caption)
-            name, scale = caption.name, f"{outcome.extents[0].grid.resolution} cells"
+            painted = self.canvas.raster(run.folder / view.path, caption)
+            name, scale = caption.name, f"{run.resolution} cells"
         if self.for_maps:
-            write_figure(outcome.folder / "maps" / f"{name}.png", self.canvas, painted, f"{outcome.place}, {scale}")
+            write_figure(run.folder / "maps" / f"{name}.png", self.canvas, painted, f"{run.place}, {scale}")
         if not self.for_report:
             return None
         load = match[1] if (match := COLUMN.fullmatch(view.column)) else ""

@@ -9,14 +9,14 @@ import pyogrio
 from pyproj import CRS
 
 from critload.grids.emep import EMEP_GRIDS
-from critload.mapping.plan import REGIONS
 from critload.names import METAL_NAMES
 from critload.outputs.caption import Caption
 from critload.outputs.grid_files import GEOPACKAGE
 from critload.paths import ogr_path
 from critload.report.view import View
+from critload.stages.aggregate import REGIONS
 from critload.stages.captions import COLUMN, column_caption, is_main_load, result_caption
-from critload.stages.waters import WATERS
+from critload.stages.result_folder import WATERS
 
 _MAPPED_STATISTICS = ("p5", "p50", "aae", "at_risk_pct")
 
@@ -42,7 +42,7 @@ def layer_views(folder: Path, statistics: Mapping[str, pd.DataFrame], note: str,
     if not (folder / GEOPACKAGE).exists():
         return
     with ogr_path(folder / GEOPACKAGE) as path:
-        layers = {name: (kind, pyogrio.read_info(path, layer=name)) for name, kind in pyogrio.list_layers(path)}
+        layers = {name: (kind, pyogrio.read_info(path, layer=name)) for name, kind in pyogrio.list_layers(path) if kind}
     for layer, (geometry, about) in layers.items():
         if layer in EMEP_GRIDS:
             crs, columns = EMEP_GRIDS[layer].grid.crs, list(statistics[layer])

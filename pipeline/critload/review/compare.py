@@ -12,26 +12,23 @@ from pyproj import CRS
 from critload.config.opening import logged
 from critload.errors import Findings, InputError, listing
 from critload.grids.emep import EMEP_GRIDS
-from critload.grids.geodesy import LONLAT, reproject
+from critload.grids.geodesy import reproject
 from critload.grids.grid import Grid
 from critload.inputs.files.crs import parse_crs
-from critload.inputs.vectors import borders
-from critload.mapping.record import heading, write_record
-from critload.mapping.scheduling import scheduler_for
-from critload.outputs.caption import Caption
 from critload.outputs.folder import RECORD, replacing_results
 from critload.outputs.grid_files import GEOPACKAGE
-from critload.outputs.tables import write_csv, write_layer
+from critload.outputs.tables import write_csv, write_layer, write_outline
 from critload.report.pictures.canvas import Canvas
 from critload.report.pictures.figure import write_figure
-from critload.report.qgis.project import OUTLINE, write_project
+from critload.report.qgis.project import write_project
 from critload.report.qgis.styles import store_styles, write_qml
 from critload.report.view import View
 from critload.report.views import group_of, is_headline
 from critload.review.raster_changes import change_caption, compare_raster
-from critload.review.table_changes import SUMMARY_KEYS, changed_settings, read_table, side_by_side
-from critload.stages.captions import COLUMN, column_caption, is_main_load, result_caption
-from critload.stages.result_folder import COMPARISON, ResultFolder, grid_of, kind_of, opened
+from critload.review.table_changes import SUMMARY_KEYS, changed_settings, read_numbers, side_by_side
+from critload.stages.captions import COLUMN, column_caption, is_main_load
+from critload.stages.result_folder import COMPARISON, ResultFolder, grid_of, heading, kind_of, write_record
+from critload.stages.scheduling import scheduler_for
 
 
 @dataclass(frozen=True)
@@ -44,32 +41,10 @@ class Comparison:
     layers: pd.DataFrame
 
 
-def _outline(run: ResultFolder, crs: str) -> shapely.Geometry:
-    if (run.folder / OUTLINE).is_file():
-        return reproject(shapely.from_geojson((run.folder / OUTLINE).read_bytes()), LONLAT, crs)
-    if not run.config["run"].get("boundary"):  # Folders of critload 0.1 have no outline.
-        return reproject(
-            shapely.GeometryCollection([one.geometry for one in borders.countries(run.countries)]), LONLAT, crs
-        )
-    grids = [grid_of(paths[0]) for paths in run.rasters().values()][:1]
-    return shapely.GeometryCollection([reproject(shapely.box(*one.bounds(one.whole)), one.crs, crs) for one in grids])
-
-
-def _caption(name: str, path: Path, note: str) -> Caption:
-    with opened(path) as file:
-        unit, description, dtype = file.units[0] or "", file.descriptions[0] or name, file.dtypes[0]
-    if dtype == "float32":
-        return Caption(unit, description, note=note, name=name)
-    try:
-        return result_caption(name, note)
-    except KeyError:
-        return Caption("", description, classes=("any",), note=note, name=name)
-
-
 class _Comparer:
     def __init__(self, first: ResultFolder, second: ResultFolder, folder: Path, findings: Findings) -> None:
         self.runs, self.folder, self.findings = (first, second), folder, findings
-        self.crs = parse_crs(first.config["run"]["crs"])
+        self.crs = first.crs
         names = [str(run.folder.resolve().name) for run in self.runs]
         names = [str(run.folder) for run in self.runs] if names[0] == names[1] else names
         self.title = f"From {names[0]} to {names[1]}"
@@ -77,7 +52,7 @@ class _Comparer:
         self.note = (
             notes[0] if notes[0] == notes[1] else " ".join(f"{n}: {t}" for n, t in zip(names, notes, strict=True) if t)
         )
-        parts = [part for run in self.runs for part in shapely.get_parts(shapely.get_parts(_outline(run, self.crs)))]
+        parts = [part for run in self.runs for part in shapely.get_parts(reproject(run.outline, run.crs, self.crs))]
         self.outline = shapely.multipolygons(list({part.wkb: part for part in parts}.values()))
         self.canvas = Canvas(self.outline, self.crs) if parts else None
         self.views: list[View] = []
@@ -93,12 +68,15 @@ class _Comparer:
         if not (names := [name for name in a if name in b]):
             return
         grids = [[replace(grid_of(path), crs=self.crs) for path in side[names[0]]] for side in (a, b)]
+        if not grids[0][0].lines_up(grids[1][0]):
+            self.findings.warn("The cells of the two runs do not line up, so only their statistics are compared.")
+            return
         grid = Grid.union([*grids[0], *grids[1]])
 
         def compare(name: str) -> tuple[dict[str, object], list[View]]:
             files = [list(zip(side[name], own, strict=True)) for side, own in zip((a, b), grids, strict=True)]
             change = compare_raster(
-                _caption(name, a[name][0], self.note), files[0], files[1], grid, self.folder / "rasters"
+                replace(self.runs[0].captions[name], note=self.note), files[0], files[1], grid, self.folder / "rasters"
             )
             views = [View(f"rasters/{one.name}.tif", one, self.crs, (group_of(name),)) for one in change.captions]
             for view in views:
@@ -116,7 +94,7 @@ class _Comparer:
     def _both(self, name: str, keys: list[str]) -> pd.DataFrame | None:
         if not all(name in run.files for run in self.runs):
             return None
-        table = side_by_side(*(read_table(run.folder / name, keys) for run in self.runs), changes_only=True)
+        table = side_by_side(*(read_numbers(run.folder / name, keys) for run in self.runs), changes_only=True)
         return table if len(table.columns) else None
 
     def zones(self) -> None:
@@ -151,7 +129,7 @@ def compare(a: str | os.PathLike[str], b: str | os.PathLike[str], out: str | os.
     first, second, target, findings = ResultFolder(a), ResultFolder(b), Path(out).expanduser().absolute(), Findings()
     if (target / RECORD).exists() and kind_of(target) != COMPARISON:
         raise InputError(f"--out: {target} holds other results, which the comparison would replace. Choose another.")
-    tables = [read_table(run.folder / "summary.csv", SUMMARY_KEYS) for run in (first, second)]
+    tables = [read_numbers(run.folder / "summary.csv", SUMMARY_KEYS) for run in (first, second)]
     if tables[0].index.intersection(tables[1].index).empty:
         raise InputError(
             f"{first.folder} ({listing(first.countries)}) and {second.folder} ({listing(second.countries)}) have no "
@@ -167,6 +145,7 @@ def compare(a: str | os.PathLike[str], b: str | os.PathLike[str], out: str | os.
         for name, table in (("settings", settings), ("summary", summary), ("layers", layers)):
             write_csv(folder / f"{name}.csv", table)
         if views := sorted(comparer.views, key=lambda view: view.group[0]) if comparer.canvas else []:
+            write_outline(folder, comparer.outline, comparer.crs)
             write_project(folder, views, views[0], comparer.outline, comparer.crs, comparer.title)
         runs = {
             name: {"folder": str(run.folder.resolve()), "created": run.record["created"]}

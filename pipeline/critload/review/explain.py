@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from critload.config.opening import input_files, log
 from critload.config.reading import ConfigLike, load
@@ -15,18 +16,17 @@ from critload.errors import Findings, InputError, listing
 from critload.grids.block import Patch
 from critload.grids.emep import EMEP_GRIDS, OUTSIDE
 from critload.grids.geodesy import DOMAIN, LONLAT, transform
-from critload.grids.grid import NUDGE, Window
+from critload.grids.grid import NUDGE, Grid, Window
 from critload.inputs.files.paths import Files
-from critload.inputs.layers.sample import REASONS, Status
+from critload.inputs.layers.sample import REASONS, Sample, Status
 from critload.inputs.quantities import quantity_of
-from critload.mapping.chunk import Sampled, sample_window
 from critload.mapping.plan import Plan, make_plan
-from critload.model.evaluate import evaluate
 from critload.names import Array
 from critload.report.page.basis import origin
 from critload.review.steps import Step, trace
 from critload.stages.area import Extent, find_extents
-from critload.stages.captions import raster_captions
+from critload.stages.chunks import INPUT_FLAGS, cells_of, cover_of, land_of, values_of
+from critload.stages.compute import compute_chunk
 from critload.stages.errors import ENDS, PROBABILITY
 from critload.stages.result_folder import ResultFolder, opened
 from critload.stages.table_cache import cached_tables
@@ -50,7 +50,6 @@ def _locate(extents: list[Extent], lon: float, lat: float) -> tuple[Extent, Wind
 
 
 def _place(extent: Extent, window: Window, plan: Plan) -> Iterator[Step]:
-    assert plan.job is not None
     lon, lat = Patch(extent.grid, window).centres()
     where = f"{extent.territory.code}, a cell of {extent.grid.resolution} at {lon[0]:.5f}°E {lat[0]:.5f}°N"
     yield Step("Cell", "", "Place", math.nan, text=where)
@@ -61,14 +60,13 @@ def _place(extent: Extent, window: Window, plan: Plan) -> Iterator[Step]:
         yield Step("Cell", "", name, math.nan, text="outside" if cell[0] == OUTSIDE else f"i = {i[0]}, j = {j[0]}")
 
 
-def _inputs(plan: Plan, found: Sampled) -> Iterator[Step]:
-    assert plan.job is not None
-    samples = {plan.job.cover: found.cover} | (found.samples if found.block.size else {})
-    for name, sample in samples.items():
+def _inputs(plan: Plan, chunk: xr.Dataset, samples: Mapping[str, Sample]) -> Iterator[Step]:
+    cover = plan.maps.cover
+    for name, sample in ({cover: samples[cover]} | (dict(samples) if cells_of(chunk).size else {})).items():
         entry, value, status = plan.entries[name], float(sample.values[0]), Status(sample.status[0])
         quantity, source = quantity_of(entry.quantity), origin(entry.source)
-        maps = [one for one, cells in plan.layers[name].maps(np.nan_to_num(found.cover.values)) if cells[0]]
-        if stored := [(one, one.stored(found.country).values[0]) for one in maps]:
+        maps = [one for one, cells in plan.maps.layers[name].maps(np.nan_to_num(cover_of(chunk))) if cells[0]]
+        if stored := [(one, one.stored(land_of(chunk)).values[0]) for one in maps]:
             numbers = [
                 f"{raw:g}" if np.isnan(raw) or not one.meaning.labels else one.meaning.code(raw) for one, raw in stored
             ]
@@ -88,24 +86,27 @@ def _check_inputs(stored: ResultFolder, files: Files) -> None:
         log.warning(f"{listing(names)} changed since the run, or was not part of it.")
 
 
-def _stored_value(path: Path, window: Window) -> float:
+def _stored_value(path: Path, cell: Grid) -> float:
+    """The raster of a dataset may cover less or more than the working grid."""
     with opened(path) as file:
+        whole = Grid.of_raster(file)
+        if not (window := whole.window_of(cell).overlap(whole.whole)):
+            return math.nan
         return float(file.read(1, window=window.span, masked=True).astype(float).filled(np.nan)[0, 0])
 
 
-def _drawn(plan: Plan, rasters: Mapping[str, list[Path]], window: Window) -> Iterator[Step]:
-    assert plan.job is not None
-    for name, caption in raster_captions(plan.job, plan.entries, "").items() if plan.job.draws else ():
+def _drawn(plan: Plan, rasters: Mapping[str, list[Path]], cell: Grid) -> Iterator[Step]:
+    for name, caption in plan.job.captions.items() if plan.job.draws else ():
         if name in rasters and name.endswith((*ENDS, PROBABILITY)):
-            value = _stored_value(rasters[name][0], window)
+            value = _stored_value(rasters[name][0], cell)
             yield Step(f"{name[:2]}: uncertainty", name, caption.description, value, caption.unit, "From the raster")
 
 
-def _check_rasters(rasters: Mapping[str, list[Path]], window: Window, results: Mapping[str, Array]) -> None:
+def _check_rasters(rasters: Mapping[str, list[Path]], cell: Grid, results: Mapping[str, Array]) -> None:
     differing = []
     for name, (path,) in rasters.items():
         if name in results:
-            then = _stored_value(path, window)
+            then = _stored_value(path, cell)
             now, scale = float(results[name][0]), results.get(f"{name[:2]}_cl", np.zeros(1))[0]
             margin = TOLERANCE * abs(np.nan_to_num(scale)) if "exceedance" in name else 0
             if not np.isclose(now, then, rtol=TOLERANCE, atol=margin, equal_nan=True):
@@ -121,12 +122,14 @@ def explain(folder: str | os.PathLike[str], lon: float, lat: float, config: Conf
     if not (DOMAIN[0] <= lon <= DOMAIN[2] and DOMAIN[1] <= lat <= DOMAIN[3]):
         raise InputError(f"--lon {lon:g} --lat {lat:g} is outside 30°W-90°E, 30-82°N. Give degrees, east as --lon.")
     stored, findings = ResultFolder(folder), Findings()
+    if "staged" in stored.record:
+        log.warning(stored.record["staged"])
     loaded = load(stored.config if config is None else config, findings)
     own = stored.config["run"]
     area = {key: own.get(key) for key in ("crs", "resolution", "country")}
-    run = loaded.config.run.model_copy(
-        update=area | ({} if own.get("boundary") else {"boundary": None, "country": stored.countries})
-    )
+    if not own.get("boundary") and "staged" not in stored.record:
+        area["country"] = stored.countries
+    run = loaded.config.run.model_copy(update=area | ({} if own.get("boundary") else {"boundary": None}))
     loaded = replace(loaded, config=loaded.config.model_copy(update={"run": run}))
     with input_files(loaded) as files:
         extents: list[Extent] = []
@@ -136,21 +139,24 @@ def explain(folder: str | os.PathLike[str], lon: float, lat: float, config: Conf
         if findings.problems:
             hint = "explain reads the run's inputs again. If they have moved, add --config with their new paths."
             raise InputError(*findings.problems, hint)
-        assert plan.job is not None
         if not plan.job.loads:
             raise InputError(f"{stored.folder} has only lakes and streams. Their terms are in waters.csv.")
         extent, window = _locate(extents, lon, lat)
-        found = sample_window(plan.job, None, extent.grid, window)
-        steps = [*_place(extent, window, plan), *_inputs(plan, found)]
+        chunk, samples = plan.land.maps.read(None, extent.grid, window)
+        steps = [*_place(extent, window, plan), *_inputs(plan, chunk, samples)]
         _check_inputs(stored, files)
-    results, rasters = {"ecosystem": found.cover.values}, stored.rasters(extent.territory.code)
-    if found.block.size:
-        with cached_tables(plan.job.settings):
-            flags = int(evaluate(found.inputs, plan.job.settings).results["flags"][0]) | int(found.flags[0])
-            traced, outcome = trace(found.inputs, plan.job.settings, flags)
-        steps += [*traced, *_drawn(plan, rasters, window)]
-        results = found.inputs | outcome.results | {"flags": np.array([float(flags)])}
+    results, rasters = (
+        {"ecosystem": cover_of(chunk)},
+        stored.rasters(extent.territory.code if stored.is_joint else None),
+    )
+    if cells_of(chunk).size:
+        inputs = {name: values for name, values in values_of(chunk).items() if name != INPUT_FLAGS}
+        with cached_tables(plan.land.settings):
+            flags = values_of(compute_chunk(chunk, plan.land.settings))["flags"]
+            traced, outcome = trace(inputs, plan.land.settings, int(flags[0]))
+        steps += [*traced, *_drawn(plan, rasters, extent.grid.cut(window))]
+        results = inputs | outcome.results | {"flags": flags}
     else:
         steps.append(Step("Result", "", "No load", math.nan, text="this cell is not known to be an ecosystem"))
-    _check_rasters(rasters, window, results)
+    _check_rasters(rasters, extent.grid.cut(window), results)
     return pd.DataFrame(map(asdict, steps))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from critload.config.schema import Config
 from critload.errors import InputError
-from critload.stages.result_folder import ResultFolder
+from critload.stages.result_folder import ResultFolder, read_table
 
 SUMMARY_KEYS = ["country", "metal", "load", "ecosystem"]
 _WITHOUT_EFFECT = ("run.out", "run.note", "run.maps", "run.report", "run.chunk_size", "run.layers")
@@ -46,12 +46,12 @@ def changed_settings(first: ResultFolder, second: ResultFolder) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["setting", "a", "b"])
 
 
-def read_table(path: Path, keys: Sequence[str]) -> pd.DataFrame:
+def read_numbers(path: Path, keys: Sequence[str]) -> pd.DataFrame:
     """Return the numbers of one of our tables, by its `keys`."""
+    table = read_table(path, ["country", "id"]).drop(columns=["lon", "lat"], errors="ignore")
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"country": str, "id": str})
-        return table.drop(columns=["note", "lon", "lat"], errors="ignore").set_index(list(keys)).astype(float)
-    except (OSError, ValueError, KeyError) as error:
+        return table.set_index(list(keys)).astype(float)
+    except (ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read as critload wrote it: {error}. Run again.") from None
 
 

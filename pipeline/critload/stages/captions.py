@@ -1,16 +1,18 @@
 """What each raster and each column of statistics says about itself."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
+from typing import Any
 
 from critload.inputs.quantities import QUANTITIES
-from critload.mapping.plan import Job
 from critload.model.labels import label
 from critload.model.receptors.catalogue import RECEPTORS
 from critload.names import FLUX
 from critload.outputs.caption import Caption
 from critload.stages.completeness import InputEntry
+from critload.stages.compute import ALLOWED
 from critload.stages.errors import ENDS, PROBABILITY
 
 STATISTICS = {
@@ -37,23 +39,56 @@ def result_caption(name: str, note: str) -> Caption:
     return Caption(**asdict(label(name)), note=note, name=name)
 
 
-def raster_captions(job: Job, entries: Mapping[str, InputEntry], note: str) -> dict[str, Caption]:
+def extra_caption(name: str) -> Caption:
+    """Return the caption of a result that only the statistics need."""
+    metal = name.partition("_")[0]
+    if name == ALLOWED.format(metal):
+        return Caption(FLUX, f"Deposition of {metal} that the critical load leaves room for", name=name)
+    return result_caption(name, "")
+
+
+def input_caption(name: str, entry: InputEntry, note: str) -> Caption:
+    quantity = QUANTITIES[entry.quantity]
+    unit = "" if quantity.is_class else quantity.unit
+    return Caption(unit, f"{quantity.title}, as read from {entry.key}", quantity.classes, note=note, name=name)
+
+
+def raster_captions(
+    names: Iterable[str], entries: Mapping[str, InputEntry], note: str, *, is_drawn: bool
+) -> dict[str, Caption]:
     captions = {}
-    for name in job.rasters:
+    for name in names:
         plain, _, last = name.rpartition("_")
         try:
-            if job.draws and last in ENDS:
+            if is_drawn and last in ENDS:
                 captions[name] = Caption(FLUX, f"{label(plain).description}: {_OF_DRAWS[last]}", note=note, name=name)
-            elif job.draws and last == PROBABILITY:
+            elif is_drawn and last == PROBABILITY:
                 captions[name] = Caption("%", f"{label(plain).description}: probability", note=note, name=name)
             else:
                 captions[name] = result_caption(name, note)
         except KeyError:
-            quantity = QUANTITIES[entries[name].quantity]
-            description = f"{quantity.title}, as read from {entries[name].key}"
-            unit = "" if quantity.is_class else quantity.unit
-            captions[name] = Caption(unit, description, quantity.classes, note=note, name=name)
+            captions[name] = input_caption(name, entries[name], note)
     return captions
+
+
+def attributes(caption: Caption) -> dict[str, Any]:
+    """Return a caption as the attributes of a variable, by the CF conventions."""
+    said: dict[str, Any] = {"long_name": caption.description} | ({"units": caption.unit} if caption.unit else {})
+    if caption.classes:
+        said |= {"flag_values": list(range(len(caption.classes))), "flag_meanings": " ".join(caption.classes)}
+    if caption.bits:
+        said |= {"flag_masks": [1 << bit for bit in range(len(caption.bits))], "flag_meanings": " ".join(caption.bits)}
+    return said
+
+
+def variable_caption(name: str, said: Mapping[Any, Any], note: str) -> Caption:
+    """Return the caption that a variable's attributes give. A result that has lost them gets its own back."""
+    if "long_name" not in said:
+        with suppress(KeyError):
+            return result_caption(name, note)
+    meanings = tuple(str(said.get("flag_meanings", "")).split())
+    classes, bits = (meanings if key in said else () for key in ("flag_values", "flag_masks"))
+    return Caption(str(said.get("units", "")), str(said.get("long_name", name)), classes, bits, note, name)
 
 
 def column_caption(column: str, note: str, *, is_drawn: bool = False) -> Caption:

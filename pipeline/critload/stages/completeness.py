@@ -13,7 +13,7 @@ from critload.model.receptors.catalogue import RECEPTORS
 from critload.model.receptors.combining import scenario_suffix
 from critload.model.settings import DEFAULT_RECEPTORS, Settings
 from critload.names import METALS
-from critload.stages.rows import warn_of_absent
+from critload.stages.tables.rows import warn_of_absent
 
 COVERS = ("land_cover", "ecosystem")
 _ALTERNATIVES = (("organic_matter", "organic_carbon"), ("leaching", "precipitation"))
@@ -45,17 +45,20 @@ def entries_of(config: Config) -> dict[str, InputEntry]:
     return entries
 
 
+def check_cover(given: Collection[str], findings: Findings, *, is_sure: bool = True) -> None:
+    if len(covers := set(COVERS) & set(given)) > 1:
+        findings.problems.append("inputs: it has both land_cover and ecosystem. Keep one.")
+    elif not covers and is_sure:
+        findings.problems.append('inputs: land_cover is needed. Add a map, or ecosystem = { value = "grassland" }.')
+
+
 def check_land(
     entries: Mapping[str, InputEntry], loaded: ReadConfig, settings: Settings, findings: Findings
 ) -> Evaluation:
     """Say which inputs are lacking, and return what the others give."""
     given = [*entries, *(key.removeprefix("inputs.") for key in loaded.faulty if key.startswith("inputs."))]
     is_sure = "inputs" not in loaded.faulty and all(name in QUANTITIES or name in entries for name in given)
-    if len(covers := set(COVERS) & set(given)) > 1:
-        findings.problems.append("inputs: it has both land_cover and ecosystem. Keep one.")
-    elif not covers and is_sure:
-        findings.problems.append('inputs: land_cover is needed. Add a map, or ecosystem = { value = "grassland" }.')
-
+    check_cover(given, findings, is_sure=is_sure)
     outcome = preview(["ecosystem", *given], settings)
     for lacking, loads in outcome.left_out.items():
         if all(RECEPTORS[load.split("_cl_")[1]].optional for load in loads):
@@ -124,13 +127,24 @@ def _explain_absence(name: str, available: list[str], findings: Findings) -> Non
 
 
 def rasters_of(
-    config: Config, entries: Mapping[str, InputEntry], results: list[str], settings: Settings, findings: Findings
+    config: Config,
+    entries: Mapping[str, InputEntry],
+    results: list[str],
+    settings: Settings,
+    findings: Findings,
+    *,
+    others: Collection[str] | None = None,
 ) -> tuple[str, ...]:
-    """Return the results and inputs to write. A name in `layers` without a metal stands for all metals."""
+    """Return the results and inputs to write. A name in `layers` without a metal stands for all metals.
+
+    `others` names what can be written besides the results, if that is not the entries.
+    """
     wanted, is_default = list(config.run.layers), "layers" not in config.run.model_fields_set
     if is_default:
         wanted += _called_for(config, entries, results, settings)
-    available = list(dict.fromkeys([*results, *(name for name in entries if name not in COVERS)]))
+    available = list(
+        dict.fromkeys([*results, *(name for name in (entries if others is None else others) if name not in COVERS)])
+    )
     chosen = []
     for name in wanted:
         found = results if name == "all" else [one for one in available if name in (one, _short(one))]

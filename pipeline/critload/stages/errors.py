@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from critload.config.uncertainty import Uncertainty
 from critload.errors import Findings, listing, suggest
+from critload.grids.statistics import Columns
 from critload.inputs.layers.survey import Overview
 from critload.inputs.quantities import QUANTITIES, SD
 from critload.inputs.source import Source
 from critload.model.constants import STATUSES, Constants
 from critload.model.equations.soil import PH_EXTRACTS
-from critload.model.evaluate import Evaluation, preview
+from critload.model.evaluate import preview
 from critload.model.receptors.catalogue import RECEPTORS
 from critload.model.receptors.combining import exceedance_name
 from critload.model.settings import Settings
@@ -195,9 +196,9 @@ def plan_draws(asked: Uncertainty, entries: Mapping[str, InputEntry], settings: 
     return draws
 
 
-def raster_names(plain: Evaluation, written: Collection[str]) -> list[str]:
+def raster_names(columns: Columns, written: Collection[str]) -> list[str]:
     """Return the rasters that the draws add. The load of a group gets them only if it is written itself."""
-    loads = [name for name in plain.loads if name in written or not name.endswith(("_ecosystem", "_health"))]
-    exceedances = [exceedance_name(*key) for key in plain.exceedances]
-    chances = [f"{name}_{PROBABILITY}" for name in exceedances if name in plain.results]
+    groups = [name for name in columns.loads if name.endswith(("_ecosystem", "_health"))]
+    loads = [name for name in columns.loads if name in written or name not in groups]
+    chances = [f"{exceedance_name(*key)}_{PROBABILITY}" for key in columns.exceedances if key[0] not in groups]
     return [*(f"{name}_{end}" for name in loads for end in ENDS), *chances]

@@ -1,21 +1,47 @@
-"""A result folder that an earlier run wrote."""
+"""A result folder as its files tell it, and its record."""
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import rasterio
 import rasterio.errors
+import shapely
 
 from critload.errors import InputError
+from critload.grids.emep import EMEP_GRIDS
+from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
-from critload.mapping.record import FORMAT_VERSION
-from critload.outputs.folder import RECORD
+from critload.inputs.files.crs import parse_crs
+from critload.inputs.vectors import borders
+from critload.outputs.caption import Caption
+from critload.outputs.folder import RECORD, manifest
+from critload.outputs.tables import OUTLINE
+from critload.version import __version__
 
+FORMAT_VERSION = 1
+WATERS, SENSITIVITY, DISTRIBUTIONS, CUTS = "waters", "sensitivity.csv", "distributions.csv", "deposition_cuts.csv"
 COMPARISON = "comparison"  # The `kind` in the record of a folder that `compare` wrote.
+
+
+def heading() -> dict[str, Any]:
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    return {"format_version": FORMAT_VERSION, "program": "critload", "version": __version__, "created": created}
+
+
+def write_record(folder: Path, record: dict[str, Any], *, with_checksums: bool = True) -> dict[str, Any]:
+    """Write a record with the list of all files beside it, and return it so."""
+    (folder / RECORD).unlink(missing_ok=True)
+    record = record | {"files": manifest(folder, with_checksums=with_checksums)}
+    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
+    (folder / RECORD).write_text(text + "\n", encoding="utf-8")
+    return record
 
 
 @contextmanager
@@ -32,6 +58,23 @@ def grid_of(path: Path) -> Grid:
         return Grid.of_raster(file)
 
 
+def _caption(name: str, path: Path, note: str) -> Caption:
+    with opened(path) as file:
+        tags, unit, description = file.tags(1), file.units[0] or "", file.descriptions[0] or name
+    classes = tuple(tags[key] for code in range(255) if (key := f"class_{code}") in tags)
+    bits = tuple(tags[key] for bit in range(16) if (key := f"flag_{1 << bit}") in tags)
+    return Caption(unit, description, classes, bits, note, name)
+
+
+def read_table(path: Path, text: Sequence[str]) -> pd.DataFrame:
+    """Read one of our tables, without its note. The columns `text` stay text, even if one says NA."""
+    try:
+        table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as critload wrote it: {error}. Run again.") from None
+    return table.drop(columns="note", errors="ignore")
+
+
 def kind_of(folder: Path) -> str | None:
     try:
         return str(json.loads((folder / RECORD).read_bytes())["kind"])
@@ -40,6 +83,8 @@ def kind_of(folder: Path) -> str | None:
 
 
 class ResultFolder:
+    """What a folder of an earlier version lacks is None, or is worked out from what it has."""
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser()
         try:
@@ -69,3 +114,82 @@ class ResultFolder:
             if name.suffix == ".tif" and name.parent.as_posix() in homes:
                 found.setdefault(name.stem, []).append(self.folder / name)
         return found
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.countries) > 1
+
+    @property
+    def is_drawn(self) -> bool:
+        return "uncertainty" in self.record
+
+    @property
+    def note(self) -> str:
+        return str(self.record.get("note", ""))
+
+    @cached_property
+    def country_names(self) -> dict[str, str]:
+        names = self.record.get("country_names")
+        if names is None and not self.config["run"].get("boundary"):
+            names = {one.code: one.name for one in borders.countries(self.countries)}
+        return {code: (names or {}).get(code) or code for code in self.countries}
+
+    @property
+    def place(self) -> str:
+        names = list(self.country_names.values())
+        return ", ".join(names) if len(names) <= 3 else f"{len(names)} countries"
+
+    @cached_property
+    def crs(self) -> str:
+        return parse_crs(self.config["run"]["crs"])
+
+    @property
+    def resolution(self) -> str:
+        size = self.config["run"]["resolution"]
+        return Grid(self.crs, 0, 0, size, size, 1, 1).resolution
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        """The border of the area, in `crs`."""
+        if (self.folder / OUTLINE).is_file():
+            parts = [reproject(shapely.from_geojson((self.folder / OUTLINE).read_bytes()), LONLAT, self.crs)]
+        elif not self.config["run"].get("boundary"):
+            parts = [reproject(one.geometry, LONLAT, self.crs) for one in borders.countries(self.countries)]
+        else:
+            grids = [grid_of(paths[0]) for paths in list(self.rasters().values())[:1]]
+            parts = [shapely.box(*one.bounds(one.whole)) for one in grids]
+        return shapely.multipolygons(shapely.get_parts(shapely.get_parts(parts)))
+
+    @cached_property
+    def captions(self) -> dict[str, Caption]:
+        """What each raster says about itself."""
+        rasters = self.rasters()
+        names = [name for name in self.record.get("rasters", rasters) if name in rasters]
+        return {name: _caption(name, rasters[name][0], self.note) for name in names}
+
+    def table(self, name: str, text: Sequence[str] = ()) -> pd.DataFrame | None:
+        return read_table(self.folder / name, text) if name in self.files else None
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return read_table(self.folder / "summary.csv", ["country", "metal", "load", "ecosystem"])
+
+    @property
+    def metals(self) -> list[str]:
+        return list(self.summary["metal"].unique())
+
+    @property
+    def scenarios(self) -> list[str]:
+        return [
+            name.removeprefix("no_deposition_km2_") for name in self.summary if name.startswith("no_deposition_km2_")
+        ]
+
+    @cached_property
+    def statistics(self) -> dict[str, pd.DataFrame]:
+        """The statistics of each grid, with a row for each cell by its number."""
+        tables = {}
+        for name, emep in EMEP_GRIDS.items():
+            if (table := self.table(f"{name}/{name}.csv")) is not None:
+                cells = emep.cells(table["i"].to_numpy(), table["j"].to_numpy())
+                tables[name] = table.drop(columns=["i", "j", "lon", "lat"]).set_axis(cells).sort_index()
+        return {name: tables[name] for name in self.config["run"]["grids"] if name in tables}

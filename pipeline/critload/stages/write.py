@@ -1,18 +1,38 @@
-"""From statistics to the files of a result folder."""
+"""The fourth stage: chunks as compressed tiles, and statistics as the files of a result folder."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from critload.grids.emep import EMEP_GRIDS
-from critload.grids.zones import ALL_ECOSYSTEMS, RegionZones
-from critload.mapping.plan import REGIONS, Job
+from critload.grids.statistics import distinct
+from critload.grids.zones import ALL_ECOSYSTEMS, RegionZones, Zoning
 from critload.names import ECOSYSTEMS
+from critload.outputs.caption import Caption
+from critload.outputs.geotiff import Piece, Tiling, encode
 from critload.outputs.grid_files import GEOPACKAGE, with_note, write_grid
 from critload.outputs.tables import write_csv, write_layer
+from critload.stages.aggregate import REGIONS
 from critload.stages.captions import COLUMN, STATISTICS, column_caption
+from critload.stages.chunks import cells_of, cover_of, land_of, values_of
+
+
+def encode_chunk(chunk: xr.Dataset, captions: Mapping[str, Caption]) -> dict[str, list[Piece]]:
+    """Return the tiles of each raster that has a caption. Rasters that are equal here are compressed once."""
+    values, cells = values_of(chunk), cells_of(chunk)
+
+    def tiles(name: str) -> list[Piece]:
+        whole = land_of(chunk).spread(cover_of(chunk)) if name == "ecosystem" else cells.spread(values[name])
+        return encode(Tiling(cells.grid.height, cells.grid.width), cells.window, whole, captions[name])
+
+    floats = [name for name, caption in captions.items() if caption.dtype == "float32"]
+    _, places = distinct([values[name] for name in floats])
+    first = {name: floats[places.index(place)] for name, place in zip(floats, places, strict=True)}
+    pieces = {name: tiles(name) for name in captions if first.get(name, name) == name}
+    return {name: pieces[first.get(name, name)] for name in captions}
 
 
 def summary_table(country: str, statistics: pd.DataFrame, whole: str = "all") -> pd.DataFrame:
@@ -38,7 +58,13 @@ def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def write_statistics(
-    folder: Path, job: Job, statistics: Mapping[str, pd.DataFrame], summary: pd.DataFrame, note: str
+    folder: Path,
+    zonings: Mapping[str, Zoning],
+    statistics: Mapping[str, pd.DataFrame],
+    summary: pd.DataFrame,
+    note: str,
+    *,
+    is_drawn: bool,
 ) -> None:
     write_csv(folder / "summary.csv", with_note(summary, note))
     for name, table in statistics.items():
@@ -47,10 +73,10 @@ def write_statistics(
                 folder,
                 EMEP_GRIDS[name],
                 table,
-                {column: column_caption(column, note, is_drawn=bool(job.draws)) for column in table},
+                {column: column_caption(column, note, is_drawn=is_drawn) for column in table},
                 note,
             )
-    zoning = job.zonings.get(REGIONS)
+    zoning = zonings.get(REGIONS)
     if isinstance(zoning, RegionZones) and len(table := statistics[REGIONS]):
         regions, zones = zoning.regions, table.index.to_numpy()
         named = pd.concat([pd.Series(np.array(regions.names)[zones], index=zones, name="id"), table], axis=1)

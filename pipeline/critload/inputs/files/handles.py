@@ -24,13 +24,13 @@ class Handle:
         self.path, self.stand_in = path, stand_in
         self._file: Any = None
         self._lock = threading.Lock()
-        self._library: threading.Lock | None = None
+        self._library: Any = None
 
     def __reduce__(self) -> tuple[type["Handle"], tuple[str, str | None]]:
         return Handle, (self.path, self.stand_in)
 
     @contextmanager
-    def opened(self, open_file: Callable[[str], Any], library: "threading.Lock | None" = None) -> Iterator[Any]:
+    def opened(self, open_file: Callable[[str], Any], library: Any = None) -> Iterator[Any]:
         """Yield the open file. `library` is the lock of a library that is not safe in threads."""
         with _RECENT_LOCK:
             _RECENT.pop(id(self), None)

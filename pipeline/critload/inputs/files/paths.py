@@ -25,14 +25,9 @@ from critload.inputs.files.formats import (
     dataset_at,
     folder_format,
     parts_of,
+    suffix,
     whole_dataset,
 )
-from critload.inputs.files.formats import NETCDF as NETCDF
-from critload.inputs.files.formats import RASTERS as RASTERS
-from critload.inputs.files.formats import SPREADSHEETS as SPREADSHEETS
-from critload.inputs.files.formats import TABLES as TABLES
-from critload.inputs.files.formats import VECTORS as VECTORS
-from critload.inputs.files.formats import suffix as suffix
 
 _READ_BY_RANGE = (".tif", ".tiff", ".vrt")
 TIMEOUT_S = 60

@@ -44,6 +44,10 @@ class Overview:
     coverage: float
     fields: tuple[str, ...] = ()  # what was read and added up
 
+    def as_record(self) -> dict[str, object]:
+        numbers = {name: float(getattr(self, name)) for name in ("low", "median", "high", "coverage")}
+        return {"unit": self.unit} | {name: None if np.isnan(one) else one for name, one in numbers.items()}
+
 
 def survey(key: str, unit: str, layer: Layer, probe: Probe, findings: Findings) -> Overview:
     """Report an input's whole-layer mistakes to `findings`, and return its overview."""

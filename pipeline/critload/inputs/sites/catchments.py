@@ -12,6 +12,7 @@ from critload.grids.geodesy import reproject
 from critload.grids.shapes import Geometries
 from critload.inputs.files.formats import is_vector
 from critload.inputs.files.paths import Files
+from critload.inputs.sites.site_table import selected
 from critload.inputs.source import Placed, Polygons
 from critload.inputs.tables.points import table_points
 from critload.inputs.tables.reading import read_table
@@ -37,11 +38,13 @@ class Catchments:
     def read(cls, file: Polygons, options: Placed, names: Iterable[str], files: Files, warn: Warn) -> "Catchments":
         path = files.find_one(file.path)
         if not is_vector(path):
-            table = read_table(path, options, names, warn)
+            table = selected(read_table(path, options, names, warn), options)
             return cls(table, *table_points(table, options, "placing the waters", warn))
         vectors = VectorFile.open(file, files, warn, with_points=True)
         attributes, shapes = vectors.whole(warn)
-        return cls(Table.of_frame(attributes, options), shapes, vectors.crs)
+        whole = Table.of_frame(attributes, options)
+        table = selected(whole, options)
+        return cls(table, shapes[whole.cells.index.isin(table.cells.index)], vectors.crs)
 
     @property
     def has_polygons(self) -> bool:

@@ -23,7 +23,9 @@ _OF_THE_NUMBERS = ("unit", "scale", "offset", "product")
 _MICROGRAMS = re.compile(r"(?i)\b([uµμ]g ?/ ?kg|ng ?/ ?g|ppb)\b")
 
 
-def column_values(table: Table, column: Column, context: Context, entry: Source) -> tuple[Array, Measures]:
+def column_values(
+    table: Table, column: Column, context: Context, entry: Source, *, is_map_read: bool
+) -> tuple[Array, Measures]:
     """`entry` is the configuration's for this input, which may be that of a map."""
     sign = table.headers[table.signs[column.position]] if column.position in table.signs else None
     if sign and fold(sign) and not is_named_for(sign, column.header):
@@ -40,14 +42,19 @@ def column_values(table: Table, column: Column, context: Context, entry: Source)
             column = replace(column, unit=unit)
     stated = {key: value for key in _OF_THE_NUMBERS if (value := entry.given.get(key)) is not None}
     if stated and not column.unit and entry is not context.source and entry.value is None:
-        context = _with_or_without(table, column, context, stated)
+        context = _with_or_without(table, column, context, stated, is_map_read)
     return _values(table, column, context)
 
 
-def _with_or_without(table: Table, column: Column, context: Context, stated: dict[str, object]) -> Context:
-    """A map's unit holds for a column that has none. How a map is packed holds only if nothing else is believable."""
+def _with_or_without(
+    table: Table, column: Column, context: Context, stated: dict[str, object], is_map_read: bool
+) -> Context:
+    """The unit of a map that the column stands in for holds for the column too, if that has none.
+
+    How a map is packed, and the unit of one that is read beside the column, hold only if nothing else is believable.
+    """
     packed = replace(context, source=context.source.model_copy(update=stated))
-    choices = [packed, context] if set(stated) == {"unit"} else [context, packed]
+    choices = [packed, context] if set(stated) == {"unit"} and not is_map_read else [context, packed]
     chosen = min(choices, key=lambda choice: _doubts(table, column, choice))
     keys = " and ".join(
         f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value}" for key, value in stated.items()

@@ -8,17 +8,18 @@ import numpy as np
 
 from critload.errors import Findings, InputError, at, listing
 from critload.inputs.context import Context
-from critload.inputs.files.paths import Files
+from critload.inputs.files.paths import Files, public
 from critload.inputs.files.text import fold
 from critload.inputs.layers.building import constant_value
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.sites.columns import column_values
 from critload.inputs.sites.measures import depth_ranges
-from critload.inputs.source import Source
+from critload.inputs.source import Lookup, Placed, Source
 from critload.inputs.tables.labels import readings, without_unit
 from critload.inputs.tables.table import Column, Table
-from critload.inputs.values.codes import open_legend
-from critload.inputs.values.plausibility import impossible, possible_range
+from critload.inputs.values.codes import open_legend, select_rows
+from critload.inputs.values.lookups import looked_up
+from critload.inputs.values.plausibility import check_values, impossible, possible_range
 from critload.names import Array
 
 Origin = tuple[Source, Column | None]
@@ -28,13 +29,17 @@ Origin = tuple[Source, Column | None]
 class SiteInputs:
     """`values` are in standard units. `columns` says which header each came from, and `reasons` go by row.
 
-    `numbers` has, by position, the columns that were read as numbers, each in its own unit.
+    `numbers` has, by position, the columns that were read as numbers, each in its own unit. `mapped` has the inputs
+    that took values from maps, `filled` the rows where those were filled in, and `gaps` why a row got none.
     """
 
     reasons: list[list[str]]
     values: dict[str, Array] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     numbers: dict[int, Array] = field(default_factory=dict)
+    mapped: dict[str, Array] = field(default_factory=dict)
+    filled: set[int] = field(default_factory=set)
+    gaps: dict[int, list[str]] = field(default_factory=dict)
 
 
 def column_names(sources: Mapping[str, Source]) -> list[str]:
@@ -43,20 +48,30 @@ def column_names(sources: Mapping[str, Source]) -> list[str]:
     return [*own, "ph", *(name for source in sources.values() for name in source.names)]
 
 
+def selected(table: Table, options: Placed) -> Table:
+    with at("select"):
+        return select_rows(table, options.select or {})
+
+
 def site_inputs(
     table: Table,
     sources: Mapping[str, Source],
     needed: Callable[[list[str]], set[str]],
     files: Files,
     findings: Findings,
+    *,
+    reads_maps: bool = False,
 ) -> SiteInputs:
     """Read each quantity from its mapped column, else from a column of its name, else from a constant.
 
     Of the quantities that are there, only those that `needed` picks are read: a column "depth" may mean anything.
+    If the caller `reads_maps`, an entry for a map says little of a column.
     """
     found = {}
     for name in QUANTITIES:
         with findings.collect(), at(f"inputs.{name}" if name in sources else name):
+            if name in sources and sources[name].is_map and not reads_maps:
+                findings.warn(f"inputs.{name}: its map is read only for sites with coordinates. It needs a column.")
             if origin := _origin(name, table, sources, findings):
                 found[name] = origin
     if "land_cover" in found and "ecosystem" in found:
@@ -76,7 +91,7 @@ def site_inputs(
                     f'For topsoils down to the bottom of each range, set depth = {{ column = "{column.header}" }}.'
                 )
             elif column:
-                _read_column(table, column, context, sites, sources.get(name, source))
+                _read_column(table, column, context, sites, sources.get(name, source), reads_maps)
             else:
                 sites.values[name] = np.full(len(table.cells), constant_value(context))
     everything = needed(list(QUANTITIES))
@@ -91,8 +106,7 @@ def _has_subsoil(cells: Sequence[object]) -> bool:
 def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Findings) -> Origin | None:
     source = sources.get(name, Source())
     bare = Source(legend=source.legend)  # All that a column can use of an entry meant for a map or a value.
-    if source.path or source.sum or source.depths or source.by_ecosystem:
-        findings.warn(f"inputs.{name}: maps are not read for a table of sites. It needs a column or a value.")
+    if source.is_map:
         source = bare
     if len(source.names) > 1:
         raise InputError("it names several columns. Name one.")
@@ -112,12 +126,16 @@ def _origin(name: str, table: Table, sources: Mapping[str, Source], findings: Fi
     return None if source.value is None else (source, None)
 
 
-def _read_column(table: Table, column: Column, context: Context, sites: SiteInputs, entry: Source) -> None:
+def _read_column(
+    table: Table, column: Column, context: Context, sites: SiteInputs, entry: Source, reads_maps: bool
+) -> None:
     name, quantity, source = context.name, context.quantity, context.source
-    if source.lookup or source.fill:
-        raise InputError("lookup and fill are for maps. Put the values into the table.")
+    if source.fill:
+        raise InputError("fill is for maps. Put the values into the table.")
     context.accept_only("a column", {"column", "decimal", "below_limit"})
-    if quantity.is_class:
+    if source.lookup:
+        values, reasons = _joined(table.values(column), column.header, source.lookup, context)
+    elif quantity.is_class:
         legend, cells = open_legend(name, source, context.files, context.warn), table.values(column)
         codes = {cell: legend(cell) for cell in set(cells)}
         values = np.array([codes[cell] for cell in cells], dtype=float)
@@ -130,7 +148,7 @@ def _read_column(table: Table, column: Column, context: Context, sites: SiteInpu
             stated_decimal=source.decimal or table.stated_decimal,
             below_limit=source.below_limit if "below_limit" in source.given else table.below_limit,
         )
-        values, read = column_values(table, column, context, entry)
+        values, read = column_values(table, column, context, entry, is_map_read=reads_maps)
         found, sites.numbers[column.position] = read.reasons, read.numbers
         stray = impossible(values, quantity)
         reasons = [
@@ -145,6 +163,30 @@ def _read_column(table: Table, column: Column, context: Context, sites: SiteInpu
         if reason:
             row.append(f"{name}: {reason}")
     sites.values[name], sites.columns[name] = values, column.header
+
+
+def _joined(keys: Sequence[object], header: str, lookup: Lookup, context: Context) -> tuple[Array, list[str]]:
+    """Return what another table holds for each row's key."""
+    quantity = context.quantity
+    legend = open_legend(context.name, context.source, context.files, context.warn) if quantity.is_class else None
+    with at(f"lookup {public(lookup.path)}"):
+        codes, unit = looked_up(lookup, [header], legend, context)
+    found = [codes(key) for key in keys]
+    if all(one is None for one in found):
+        raise InputError(f"none of {listing(dict.fromkeys(keys), 5)} is in {codes.title}. Check its key and column.")
+    values = np.array(found, dtype=float)
+    if not legend:
+        conversion = context.unit_off_grid(unit)
+        values = conversion(values).round(12) if conversion else values
+        check_values(values, quantity, context.source.allow, context.warn, is_map=False, has_unit=bool(conversion))
+    stray = impossible(values, quantity)
+    if unlisted := [key for key, one in zip(keys, found, strict=True) if one is None]:
+        context.warn(f"{codes.title} has nothing for {len(unlisted)} rows: {listing(dict.fromkeys(unlisted), 5)}.")
+    reasons = [
+        f"{one:.6g} is impossible, as {possible_range(quantity)}" * bool(no)
+        for one, no in zip(values, stray, strict=True)
+    ]
+    return np.where(stray, np.nan, values), reasons
 
 
 def _check_unused(

@@ -53,12 +53,22 @@ def table_points(table: Table, options: Placed, purpose: str, warn: Warn) -> tup
     return np.where(placed, shapely.points(x, y), np.array(None)), crs
 
 
-def _columns(table: Table, options: Placed, purpose: str) -> tuple[list[Column], bool]:
-    if options.x and options.y:
-        return [table.need(options.x), table.need(options.y)], False
+def _named_columns(table: Table) -> tuple[list[Column], bool] | None:
     for *pair, is_lonlat in _PAIRS:
         if len(columns := [column for names in pair if (column := table.find(names))]) == 2:
             return columns, is_lonlat
+    return None
+
+
+def has_coordinates(table: Table, options: Placed) -> bool:
+    return bool((options.x and options.y) or _named_columns(table))
+
+
+def _columns(table: Table, options: Placed, purpose: str) -> tuple[list[Column], bool]:
+    if options.x and options.y:
+        return [table.need(options.x), table.need(options.y)], False
+    if found := _named_columns(table):
+        return found
     raise InputError(f"{purpose} needs coordinates. Name the columns lon and lat, or set x, y and crs.")
 
 

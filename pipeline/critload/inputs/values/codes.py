@@ -146,7 +146,8 @@ def select_rows(table: Table, wanted: Mapping[str, object]) -> Table:
             shown = value if isinstance(value, str) else code_key(value)
             raise InputError(f'no row has {name} = "{shown}". {suggest(shown, dict.fromkeys(map(str, cells)))}')
         kept = table.cells[[cell in matching for cell in cells]]
-        table = replace(table, cells=kept, stated_decimal=table.stated_decimal or table.decimal_mark)
+        faults = {line: fault for line, fault in table.faults.items() if line in kept.index}
+        table = replace(table, cells=kept, faults=faults, stated_decimal=table.stated_decimal or table.decimal_mark)
     return table
 
 

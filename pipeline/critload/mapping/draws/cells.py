@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from critload.grids.block import Block
+from critload.grids.statistics import Columns
 from critload.mapping.ledger import Ledger
-from critload.model.evaluate import Evaluation
 from critload.model.missing import missing_where
 from critload.model.receptors.combining import exceedance_name
 from critload.model.uncertainty.draws import PERCENTS, Draws, percentiles, variance_shares
@@ -38,29 +38,29 @@ def cell_keys(block: Block) -> Keys:
 
 
 def draw_cells(
-    draws: Draws, cells: KeptCells, plain: Evaluation, names: Collection[str]
+    draws: Draws, cells: KeptCells, plain: Mapping[str, Array], columns: Columns, names: Collection[str]
 ) -> tuple[dict[str, Array], Ledger]:
     """Return those of the rasters' values that are among the `names`, and the area times each share of variance."""
     size, step, every = cells.keys.size, max(1, AT_ONCE // draws.count), np.arange(draws.count)
     found = {
-        name: np.full(size, np.nan, dtype=np.float32) for name in raster_names(plain, plain.loads) if name in names
+        name: np.full(size, np.nan, dtype=np.float32) for name in raster_names(columns, columns.loads) if name in names
     }
-    ranked = [name for name in plain.loads if name.endswith("_cl")] if draws.can_rank else []
+    ranked = [name for name in columns.loads if name.endswith("_cl")] if draws.can_rank else []
     shares, areas = np.zeros((len(draws.errors), len(ranked))), np.zeros(len(ranked))
     for first in range(0, size, step):
         part = slice(first, first + step)
         outcome, numbers = draws.evaluate(
             {name: one[part] for name, one in cells.inputs.items()}, cells.keys[part], every
         )
-        loads = {name: outcome.results[name].reshape(-1, draws.count) for name in plain.loads}
+        loads = {name: outcome.results[name].reshape(-1, draws.count) for name in columns.loads}
         for name, values in loads.items():
             if f"{name}_{ENDS[0]}" in found:
                 for end, value in zip(ENDS, percentiles(values, [PERCENTS[end] for end in ENDS]), strict=True):
-                    found[f"{name}_{end}"][part] = missing_where(value, plain.results[name][part])
+                    found[f"{name}_{end}"][part] = missing_where(value, plain[name][part])
         for key, above in outcome.exceedances.items():
             if (name := f"{exceedance_name(*key)}_{PROBABILITY}") in found:
                 exceeded = np.count_nonzero(above.reshape(-1, draws.count) > 0, axis=1)
-                found[name][part] = missing_where(100 * exceeded / draws.count, plain.exceedances[key][part])
+                found[name][part] = missing_where(100 * exceeded / draws.count, plain[exceedance_name(*key)][part])
         if ranked:
             own = variance_shares(np.stack(numbers, axis=1), _logs(np.stack([loads[name] for name in ranked], axis=1)))
             weights = cells.areas[part, None] * ~np.isnan(own[:, 0])

@@ -10,7 +10,6 @@ from critload.mapping.ledger import Ledger
 from critload.model.uncertainty.draws import Draws, variance_shares
 from critload.model.uncertainty.errors import Error
 
-SENSITIVITY = "sensitivity.csv"
 FIGURES = {"cell": "A cell's load", "p5": "5th percentile", "at_risk_pct": "Area at risk", "aae": "AAE"}
 
 

@@ -15,11 +15,11 @@ import pandas as pd
 from critload.errors import InputError
 from critload.grids.statistics import Accumulator, CellLoads, Columns, Tally
 from critload.mapping.draws.cells import KeptCells
-from critload.mapping.plan import SUMMARY
-from critload.mapping.scheduling import Scheduler
 from critload.mapping.territory import by_ecosystem
 from critload.model.uncertainty.draws import PERCENTS, Draws, percentiles
 from critload.names import Array, Index, Mask
+from critload.stages.aggregate import SUMMARY
+from critload.stages.scheduling import Scheduler
 
 CELLS = "cells"  # the folder, beside that of the results
 NUMBERS_AT_ONCE = 1 << 23

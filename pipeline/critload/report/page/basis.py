@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
+from typing import Any
 
 from critload.errors import listing
 from critload.inputs.files.paths import public
@@ -9,8 +10,8 @@ from critload.inputs.source import Source
 from critload.model.constants import STATUSES
 from critload.model.flags import MEANINGS, Flag
 from critload.outputs.scales import pretty
-from critload.report.outcome import Outcome
 from critload.report.page.parts import Section, Table, Text, number
+from critload.stages.result_folder import ResultFolder
 
 MOST_VALUES = 8
 _STATUS_NOTE = (
@@ -32,19 +33,29 @@ def origin(source: Source) -> str:
     return "; ".join(filter(None, [", ".join(words), *dict.fromkeys(map(origin, parts))]))
 
 
-def _inputs(outcome: Outcome) -> Table:
-    overviews = {overview.key: overview for overview in outcome.plan.overviews}
-    rows = []
-    for entry in outcome.plan.entries.values():
-        if found := overviews.get(entry.key):
-            spread = ["" if found.unit == "class" else number(one) for one in (found.low, found.median, found.high)]
-            name = entry.key.removeprefix("inputs.")
-            rows.append([name, origin(entry.source), pretty(found.unit), *spread, number(100 * found.coverage)])
-    where = "all countries of the run" if len(outcome.plan.extents) > 1 else "the area"
-    note = f"From a sample of cells over {where}. run.json has the full paths and checksums."
+def _inputs(run: ResultFolder) -> Table:
+    """A folder of an earlier version names its inputs, but not what they held."""
+    overviews, rows = run.record.get("overviews"), []
+    for key, source in _sources(run.config):
+        if overviews is None or key in overviews:
+            found = (overviews or {}).get(key, {})
+            unit = found.get("unit", "")
+            numbers = [found.get(name) if unit != "class" else None for name in ("low", "median", "high")]
+            numbers.append(100 * found["coverage"] if found else None)
+            spread = ["" if one is None else number(one) for one in numbers]
+            rows.append([key.removeprefix("inputs."), origin(Source.model_validate(source)), pretty(unit), *spread])
+    note = "From a sample of cells over the whole area of the run. run.json has the full paths and checksums."
     return Table(
         "Inputs", ["Input", "From", "Unit", "Lowest", "Median", "Highest", "Cover (%)"], rows, range(3, 7), note
     )
+
+
+def _sources(config: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield from ((f"inputs.{name}", source) for name, source in config["inputs"].items())
+    for scenario, inputs in config.get("scenarios", {}).items():
+        yield from ((f"scenarios.{scenario}.{name}", source) for name, source in inputs.items())
+    for name, errors in config.get("uncertainty", {}).get("inputs", {}).items():
+        yield from ((f"uncertainty.inputs.{name}.{key}", errors[key]) for key in ("low", "high", "sd") if key in errors)
 
 
 def _area_table(title: str, areas: Mapping[str, float], total: float) -> Table:
@@ -52,8 +63,8 @@ def _area_table(title: str, areas: Mapping[str, float], total: float) -> Table:
     return Table(title, ["", "km²", "% of all area"], rows, (1, 2))
 
 
-def _areas(outcome: Outcome) -> Iterator[Table]:
-    area = outcome.record["area_km2"]
+def _areas(run: ResultFolder) -> Iterator[Table]:
+    area = run.record["area_km2"]
     if area["total"]:
         dropped = {f"Dropped: {reason}": km2 for reason, km2 in area["dropped"].items()}
         yield _area_table("Area mapped and dropped", {"Mapped": area["mapped"]} | dropped, area["total"])
@@ -62,10 +73,10 @@ def _areas(outcome: Outcome) -> Iterator[Table]:
         yield _area_table("Area flagged", flagged, area["total"])
 
 
-def _constants(outcome: Outcome) -> Table:
+def _constants(run: ResultFolder) -> Table:
     groups: dict[tuple[str, str], list[str]] = {}
-    for name in outcome.record["constants_used"]:
-        entry = outcome.record["constants"][name]
+    for name in run.record.get("constants_used", ()):
+        entry = run.record["constants"][name]
         if entry["status"] != "published":
             value = f"{name} = {entry['value']:g} {pretty(entry['unit'])}".strip()
             groups.setdefault((entry["status"], entry["source"]), []).append(value)
@@ -77,16 +88,16 @@ def _constants(outcome: Outcome) -> Table:
     return Table(title, ["Status", "Constants", "Source or reason"], rows, note=_STATUS_NOTE)
 
 
-def _methods(outcome: Outcome) -> Text:
-    methods = outcome.record["config"]["methods"]
+def _methods(run: ResultFolder) -> Text:
+    methods = run.record["config"]["methods"]
     items = [f"Receptors: {listing(methods['receptors'], 30)}.", f"Limits for soil life: {methods['limits']}."]
-    if any(name.startswith("fulvic.") for name in outcome.record["constants_used"]):
+    if any(name.startswith("fulvic.") for name in run.record.get("constants_used", ())):
         items.append(
             "The speciation is critload's own implementation of Model VI. It has not been compared with WHAM or with "
             "the Mapping Manual's tables."
         )
-    cover = outcome.plan.entries.get("land_cover")
-    if cover and isinstance(legend := cover.source.legend, str) and "." not in legend:
+    items += [run.record["staged"]] if "staged" in run.record else []
+    if isinstance(legend := run.config["inputs"].get("land_cover", {}).get("legend"), str) and "." not in legend:
         items.append(
             f"Which ecosystem each class of the legend {legend} counts as is assumed"
             + ("." if legend.lower() == "corine" else ", and its codes are unconfirmed.")
@@ -94,7 +105,7 @@ def _methods(outcome: Outcome) -> Text:
     return Text("Methods", items)
 
 
-def basis(outcome: Outcome) -> Section:
-    warnings = [Text("Warnings", outcome.record["warnings"])] if outcome.record["warnings"] else []
-    parts: list[Table | Text] = [_inputs(outcome), *_areas(outcome), _methods(outcome), _constants(outcome), *warnings]
+def basis(run: ResultFolder) -> Section:
+    warnings = [Text("Warnings", run.record["warnings"])] if run.record["warnings"] else []
+    parts: list[Table | Text] = [_inputs(run), *_areas(run), _methods(run), _constants(run), *warnings]
     return Section("What these results rest on", parts, starts_page=True)

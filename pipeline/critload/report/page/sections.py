@@ -4,15 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from critload.grids.emep import EMEP_GRIDS
-from critload.grids.histograms import Histogram
-from critload.grids.zones import ALL_ECOSYSTEMS
-from critload.mapping.reduction import at_risk_by_cut
 from critload.names import ECOSYSTEMS, FLUX
 from critload.outputs.colours import LINES
-from critload.report.outcome import Outcome
 from critload.report.page.answer import answer
 from critload.report.page.basis import basis
 from critload.report.page.html import MOST_CELLS, cell_values, write_report
@@ -22,37 +18,33 @@ from critload.report.pictures.canvas import Canvas
 from critload.report.view import View
 from critload.report.views import group_of
 from critload.stages.captions import COLUMN, column_caption, is_main_load
+from critload.stages.result_folder import CUTS, DISTRIBUTIONS, ResultFolder
 
-_SHARES = np.linspace(0.5, 99.5, 199)
 _CLASS_TITLES = {"receptor": "The receptor that decides", "decision": "Decision classes", "outlook": "Outlook"}
 
 
-def _distributions(outcome: Outcome, whole: Histogram, metal: str) -> Iterator[Chart]:
-    load, lines = outcome.job.loads.index(f"{metal}_cl"), []
-    for code, (name, colour) in enumerate(zip(ECOSYSTEMS, LINES, strict=True)):
-        is_all = code == ALL_ECOSYSTEMS
-        values, areas = (whole if is_all else outcome.mapped.ecosystems.histogram).distribution(code, load)
-        if values.size:
-            reached = values[np.searchsorted(np.cumsum(areas), _SHARES / 100 * areas.sum())]
-            lines.append(Line("all" if is_all else name.replace("_", " "), colour, reached, _SHARES))
+def _distributions(table: pd.DataFrame | None, metal: str) -> Iterator[Chart]:
+    lines = [
+        Line(name.replace("_", " "), colour, table[column].to_numpy(), table["area_pct"].to_numpy())
+        for name, colour in zip(["all", *ECOSYSTEMS[1:]], LINES, strict=True)
+        if table is not None and (column := f"{metal}_cl_{name}") in table
+    ]
     if lines:
         titles = f"Critical load of {metal} ({FLUX})", "Area with this load or less (%)"
         yield Chart("Cumulative distribution of the load, by ecosystem", *titles, lines, is_log=True)
 
 
-def _cuts(outcome: Outcome, metal: str) -> Iterator[Chart]:
-    shares = at_risk_by_cut(outcome.mapped.ledger, metal)
-    if shares is not None:
-        line = Line(
-            "all ecosystems, with other inputs unchanged", "#b10026", np.arange(shares.size, dtype=float), shares
-        )
+def _cuts(table: pd.DataFrame | None, metal: str) -> Iterator[Chart]:
+    if table is not None and (column := f"{metal}_cl_at_risk_pct") in table:
+        points = table["cut_pct"].to_numpy(float), table[column].to_numpy(float)
         titles = f"Cut in the deposition of {metal}, everywhere (%)", "Area at risk (%)"
+        line = Line("all ecosystems, with other inputs unchanged", "#b10026", *points)
         yield Chart("Area at risk against a cut in deposition", *titles, [line])
 
 
-def _classes(outcome: Outcome, metal: str) -> Iterator[Text | Table]:
+def _classes(run: ResultFolder, metal: str) -> Iterator[Text | Table]:
     for kind, title in _CLASS_TITLES.items():
-        if areas := outcome.record["area_km2"]["classes"].get(f"{metal}_{kind}"):
+        if areas := run.record["area_km2"].get("classes", {}).get(f"{metal}_{kind}"):
             rows = [
                 [name.replace("_", " "), number(km2), number(100 * km2 / sum(areas.values()))]
                 for name, km2 in sorted(areas.items(), key=lambda item: -item[1])
@@ -60,11 +52,11 @@ def _classes(outcome: Outcome, metal: str) -> Iterator[Text | Table]:
             yield Table("", [title, "km²", "%"], rows, (1, 2))
 
 
-def _grids(outcome: Outcome, canvas: Canvas) -> Iterator[tuple[str, Any]]:
-    for name, table in outcome.statistics.items():
+def _grids(run: ResultFolder, canvas: Canvas) -> Iterator[tuple[str, Any]]:
+    for name, table in run.statistics.items():
         if name in EMEP_GRIDS and 0 < len(table) <= MOST_CELLS:
             captions = {
-                column: column_caption(column, "", is_drawn=bool(outcome.job.draws))
+                column: column_caption(column, "", is_drawn=run.is_drawn)
                 for column in table
                 if (match := COLUMN.fullmatch(column))
                 and is_main_load(match[1])
@@ -75,22 +67,21 @@ def _grids(outcome: Outcome, canvas: Canvas) -> Iterator[tuple[str, Any]]:
             yield name, cell_values(canvas, EMEP_GRIDS[name], table, captions, loads)
 
 
-def make_report(outcome: Outcome, canvas: Canvas, maps: Sequence[tuple[View, Map]]) -> None:
-    sections, whole = [answer(outcome)], outcome.mapped.ecosystems.histogram.as_one(ALL_ECOSYSTEMS)
-    for metal in outcome.job.settings.metals:
+def make_report(run: ResultFolder, canvas: Canvas, maps: Sequence[tuple[View, Map]]) -> None:
+    sections, distributions, cuts = [answer(run)], run.table(DISTRIBUTIONS), run.table(CUTS)
+    for metal in run.metals:
         parts: list[Table | Text | Map | Chart] = [part for view, part in maps if view.group[0] == group_of(metal)]
-        if f"{metal}_cl" in outcome.job.loads:
-            parts += [
-                *_distributions(outcome, whole, metal),
-                *_cuts(outcome, metal),
-                *_classes(outcome, metal),
-                *sources(outcome, metal),
-            ]
+        parts += [
+            *_distributions(distributions, metal),
+            *_cuts(cuts, metal),
+            *_classes(run, metal),
+            *sources(run, metal),
+        ]
         sections += [Section(group_of(metal), parts, starts_page=True)] if parts else []
-    sections += [errors(outcome.job.draws)] if outcome.job.draws else []
-    grids = dict(_grids(outcome, canvas))
-    remarks = [outcome.note, f"Made with critload {outcome.record['version']} on {outcome.record['created'][:10]}."]
+    sections += [errors(run)] if run.is_drawn else []
+    grids = dict(_grids(run, canvas))
+    remarks = [run.note, f"Made with critload {run.record['version']} on {run.record['created'][:10]}."]
     if grids:
         remarks[-1] += f" Point at a map of {' or '.join(grids)}, or tap it, for a cell's values."
-    title = f"Critical loads of heavy metals: {outcome.place}"
-    write_report(outcome.folder, title, list(filter(None, remarks)), [*sections, basis(outcome)], grids)
+    title = f"Critical loads of heavy metals: {run.place}"
+    write_report(run.folder, title, list(filter(None, remarks)), [*sections, basis(run)], grids)

@@ -1,6 +1,5 @@
 """A QGIS project over the files of a result folder. Its paths are relative, so the folder can be moved."""
 
-import json
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -9,13 +8,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import shapely
 from pyproj import CRS
 
-from critload.grids.geodesy import LONLAT, is_geographic, reproject
+from critload.grids.geodesy import LONLAT, is_geographic
 from critload.outputs.colours import NO_DATA
+from critload.outputs.tables import OUTLINE
 from critload.report.qgis.styles import DOCTYPE, VERSION, plain_renderer, raster_renderer, vector_renderer
 from critload.report.view import View
 
 PROJECT = "critical_loads.qgs"
-OUTLINE = "critical_loads.outline.geojson"
 
 
 def _texts(parent: Element, **children: object) -> Element:
@@ -67,13 +66,7 @@ class _Tree:
 def write_project(
     folder: Path, views: Sequence[View], shown: View | None, outline: shapely.Geometry, crs: str, title: str
 ) -> None:
-    """Write the project, which opens on the view that is `shown`, and the `outline` that it draws."""
-    parts = [
-        {"type": "Feature", "properties": {}, "geometry": json.loads(shapely.to_geojson(part))}
-        for part in shapely.get_parts(shapely.transform(reproject(outline, crs, LONLAT), lambda xy: xy.round(6)))
-    ]
-    (folder / OUTLINE).write_text(json.dumps({"type": "FeatureCollection", "features": parts}), encoding="utf-8")
-
+    """Write the project, which opens on the view that is `shown`. The folder has the file of the `outline`."""
     root = _texts(Element("qgis", projectname=title, version=VERSION), title=title)
     _add_crs(root, "projectCrs", crs)
     tree = _Tree(root)

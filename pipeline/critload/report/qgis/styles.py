@@ -91,6 +91,8 @@ def store_styles(geopackage: Path, views: Sequence[View]) -> None:
         for view in views
     ]
     with library_writing(geopackage), closing(sqlite3.connect(geopackage)) as database, database:
+        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'layer_styles'").fetchone():
+            return  # They are there, and a user's own may be among them.
         database.execute(_STYLE_TABLE)
         database.execute(
             "INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id) "

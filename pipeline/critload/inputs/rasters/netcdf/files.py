@@ -8,10 +8,10 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+from xarray.backends.locks import HDF5_LOCK  # The library is not safe in threads, and xarray may be using it.
 
 from critload.errors import InputError
 from critload.inputs.files.handles import Handle
-from critload.names import NETCDF_LOCK
 
 MOST_COPIED_BYTES = 2**22
 _READ_AHEAD = 2**13
@@ -32,7 +32,7 @@ def _dataset(path: str) -> Any:
 @contextmanager
 def opened(handle: Handle) -> Iterator[Any]:
     try:
-        with handle.opened(_dataset, NETCDF_LOCK) as dataset:
+        with handle.opened(_dataset, HDF5_LOCK) as dataset:
             yield dataset
     except (OSError, RuntimeError, ValueError) as error:
         if isinstance(error, InputError):

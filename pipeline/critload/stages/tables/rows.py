@@ -7,6 +7,7 @@ import pandas as pd
 
 from critload.errors import Findings, InputError, listing
 from critload.inputs.files.paths import Files
+from critload.inputs.quantities import QUANTITIES
 from critload.inputs.sites.site_table import SiteInputs, site_inputs
 from critload.inputs.source import Source
 from critload.inputs.tables.keeping import kept_cells
@@ -16,7 +17,7 @@ from critload.model.flags import Flag, flag_names
 from critload.model.labels import label
 from critload.model.receptors.catalogue import WATER_RECEPTORS
 from critload.model.settings import Settings
-from critload.names import Warn
+from critload.names import NO_ECOSYSTEM, Array, Warn
 
 _NUMBERED = ("_decision", "_outlook")  # Classes that people know by number.
 
@@ -52,26 +53,35 @@ def read_rows(
     files: Files,
     findings: Findings,
     besides: Iterable[str] = (),
+    *,
+    reads_maps: bool = False,
 ) -> SiteInputs:
     """Read the columns that the model needs, if it gets the inputs named `besides` from elsewhere."""
 
     def needed(names: list[str]) -> set[str]:
-        used = preview([*map(model_name, names), *besides], settings).used
-        return used | {"catchment_area"} if besides else used | {"land_cover", "ecosystem"}
+        used = preview(map(model_name, [*names, *besides]), settings).used
+        return used | {"catchment_area"} if "catchment_area" in besides else used | {"land_cover", "ecosystem"}
 
-    return site_inputs(table, sources, needed, files, findings)
+    return site_inputs(table, sources, needed, files, findings, reads_maps=reads_maps)
+
+
+def _by_name(codes: Array, classes: tuple[str, ...]) -> object:
+    return np.array([*classes, None])[np.nan_to_num(codes, nan=-1).astype(int)]
 
 
 def result_rows(outcome: Evaluation, sites: SiteInputs) -> pd.DataFrame:
     """Return the results with classes by name, and give `sites` a reason for each row that lacks a load."""
     flags = outcome.results["flags"].astype(np.int64)
     flags[[bool(reasons) for reasons in sites.reasons]] |= Flag.input_masked.value
+    flags[sorted(sites.filled)] |= Flag.input_filled.value
     columns: dict[str, object] = {}
+    for name, values in sites.mapped.items():
+        classes = QUANTITIES[name].classes
+        columns[model_name(name)] = _by_name(values, classes) if classes else values
     for name, values in outcome.results.items():
         columns[name] = values
         if classes := label(name).classes:
-            named = np.array([*classes, None])[np.nan_to_num(values, nan=-1).astype(int)]
-            columns[f"{name}_name" if name.endswith(_NUMBERED) else name] = named
+            columns[f"{name}_name" if name.endswith(_NUMBERED) else name] = _by_name(values, classes)
     columns |= {"flags": flags, "flag_names": [flag_names(int(value)) for value in flags]}
 
     final = [
@@ -81,14 +91,16 @@ def result_rows(outcome: Evaluation, sites: SiteInputs) -> pd.DataFrame:
         or name.replace("_exceedance", "").replace("_cl", "")[3:] in WATER_RECEPTORS
     ]
     ecosystem = outcome.results.get("ecosystem")
-    for row in np.flatnonzero(np.isnan(final or list(outcome.results.values())).any(axis=0)):
+    for row in np.flatnonzero(np.isnan(final or list(outcome.results.values())).any(axis=0)).tolist():
         reasons = sites.reasons[row]
-        if ecosystem is not None and ecosystem[row] == 0:
+        if ecosystem is not None and ecosystem[row] == NO_ECOSYSTEM:
             reasons.append("not an ecosystem")
         elif flags[row] & Flag.not_converged.value:
             reasons.append("the speciation did not converge")
         elif not reasons:
-            reasons += [f"{name}: no value" for name, values in sites.values.items() if np.isnan(values[row])]
+            empty = [f"{name}: no value" for name, values in sites.values.items() if np.isnan(values[row])]
+            gaps = {reason.partition(":")[0]: reason for reason in sites.gaps.get(row, [])}
+            reasons += [gaps.get(reason.partition(":")[0], reason) for reason in empty]
     if {"lake_area", "catchment_area"} <= sites.values.keys():
         for row in np.flatnonzero(sites.values["lake_area"] > sites.values["catchment_area"]):
             sites.reasons[row].append("lake_area is larger than catchment_area, which includes the lake")

@@ -16,18 +16,18 @@ from critload.grids.shapes import Territory
 from critload.grids.statistics import M2_PER_KM2, CellLoads
 from critload.grids.zones import ALL_ECOSYSTEMS, EcosystemZones, Zoning
 from critload.inputs.files.paths import Files, place_of
-from critload.inputs.layers.kinds import Layer
 from critload.inputs.sites.catchments import EQUAL_AREA, Catchments
 from critload.inputs.sites.site_table import SiteInputs, column_names
 from critload.inputs.source import Polygons
 from critload.model.evaluate import Evaluation, evaluate, preview
 from critload.model.settings import Settings
-from critload.names import ECOSYSTEMS, Array, Index, Mask
+from critload.names import ECOSYSTEMS, NO_ECOSYSTEM, Array, Index, Mask
 from critload.outputs.grid_files import GEOPACKAGE, with_note
 from critload.outputs.tables import write_csv, write_layer
-from critload.stages.rows import beside_table, read_rows, result_rows, warn_of_absent, with_problems
+from critload.stages.load import InputMaps
+from critload.stages.result_folder import WATERS
+from critload.stages.tables.rows import beside_table, read_rows, result_rows, warn_of_absent, with_problems
 
-WATERS = "waters"
 POINTS_AT_ONCE = 250_000
 # The run's entries for these describe the topsoil of single fields, so a catchment gets them only from its own row.
 _NOT_FROM_MAPS = (
@@ -85,20 +85,20 @@ def plan_waters(
 class AssessedWaters:
     """Each water counts with the area of its catchment, where its point lies or spread over its polygon."""
 
-    def __init__(self, plan: WaterPlan, layers: Mapping[str, Layer], cover: str, grid: Grid) -> None:
+    def __init__(self, plan: WaterPlan, maps: InputMaps, grid: Grid) -> None:
         self.plan = plan
         drawn, self._rows, x, y = plan.catchments.spread()
         self._points = Block(_METRES, np.floor(-y).astype(np.int64), np.floor(x).astype(np.int64))
         self._counts = np.bincount(self._rows, minlength=drawn.size)
         given = plan.sites.values.get("catchment_area", np.full(drawn.size, np.nan))
         self._km2 = np.where(np.isnan(given) & (drawn > 0), drawn / M2_PER_KM2, given)
-        self._found = self._means(layers, cover, grid, *transform(x, y, EQUAL_AREA, grid.crs))
+        self._found = self._means(maps, grid, *transform(x, y, EQUAL_AREA, grid.crs))
         self._found["catchment_area"] = self._km2
         self._sites = replace(plan.sites, values=plan.sites.values | self._found)
         self._outcome: Evaluation = evaluate(self._sites.values, plan.settings)
         self._results = result_rows(self._outcome, self._sites).drop(columns=["flags", "flag_names"])
 
-    def _means(self, layers: Mapping[str, Layer], cover: str, grid: Grid, x: Array, y: Array) -> dict[str, Array]:
+    def _means(self, maps: InputMaps, grid: Grid, x: Array, y: Array) -> dict[str, Array]:
         """Average each map over each catchment, of which half must have values."""
         rows, columns = (
             np.nan_to_num(np.floor(along)).astype(np.int64)
@@ -108,11 +108,11 @@ class AssessedWaters:
         for first in range(0, rows.size if values else 0, POINTS_AT_ONCE):
             batch = slice(first, first + POINTS_AT_ONCE)
             block = Block(grid, rows[batch], columns[batch])
-            ecosystem = layers[cover].sample(block).values if cover else np.zeros(block.size)
+            ecosystem = maps.layers[maps.cover].sample(block).values if maps.cover else np.zeros(block.size)
             # Water, towns and rock take the deposition to open land.
-            ecosystem = np.where(ecosystem > 0, ecosystem, ECOSYSTEMS.index("heathland"))
+            ecosystem = np.where(ecosystem > NO_ECOSYSTEM, ecosystem, ECOSYSTEMS.index("heathland"))
             for name in values:
-                values[name][batch] = layers[name].sample(block, ecosystem).values
+                values[name][batch] = maps.layers[name].sample(block, ecosystem).values
         means: dict[str, Array] = {}
         for name, found in values.items():
             total, known = (

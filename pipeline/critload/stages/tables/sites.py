@@ -13,17 +13,42 @@ from critload.config.schema import Config
 from critload.config.settings import model_settings
 from critload.errors import Findings, InputError, at, listing
 from critload.inputs.files.paths import Files, public
-from critload.inputs.sites.site_table import SiteInputs, column_names
-from critload.inputs.tables.points import table_points
+from critload.inputs.sites.site_table import SiteInputs, column_names, selected
+from critload.inputs.tables.points import has_coordinates, table_points
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Table
-from critload.model.evaluate import evaluate
+from critload.model.evaluate import evaluate, preview
+from critload.model.settings import Settings
 from critload.outputs.replacing import check_target, replacing_file
 from critload.outputs.tables import other_content, write_csv, write_layer, write_spreadsheet
-from critload.stages.rows import beside_table, model_name, read_rows, result_rows, warn_of_left_out, with_problems
+from critload.stages.completeness import COVERS
+from critload.stages.tables.rows import (
+    beside_table,
+    model_name,
+    read_rows,
+    result_rows,
+    warn_of_left_out,
+    with_problems,
+)
+from critload.stages.tables.site_maps import add_from_maps, lacks
 
 MOST_SOLVED_DIRECTLY = 10_000
 LAYER = "sites"
+
+
+def site_values(table: Table, config: Config, settings: Settings, files: Files, findings: Findings) -> SiteInputs:
+    """Return each site's inputs: from its own row, and else from the maps at its coordinates."""
+    maps = [name for name, source in config.inputs.items() if source.is_map]
+    if not (maps and has_coordinates(table, config.sites)):
+        return read_rows(table, config.inputs, settings, files, findings)
+    sites = read_rows(table, config.inputs, settings, files, findings, maps, reads_maps=True)
+    findings.stop_on_problems()
+    used = preview(map(model_name, [*sites.values, *maps]), settings).used | set(COVERS)
+    if lacking := [name for name in maps if name in used and lacks(name, sites).any()]:
+        with at("[sites]"):
+            place = table_points(table, config.sites, "a map", findings.warn)
+        add_from_maps(sites, lacking, place, config, settings, files, findings)
+    return sites
 
 
 def table_results(table: Table, config: Config, files: Files, findings: Findings) -> tuple[pd.DataFrame, SiteInputs]:
@@ -33,7 +58,7 @@ def table_results(table: Table, config: Config, files: Files, findings: Findings
         findings.warn("scenarios: they are for maps, and are not used here.")
     if config.uncertainty:
         findings.warn("uncertainty: it is for maps, and is not used here.")
-    sites = read_rows(table, config.inputs, settings, files, findings)
+    sites = site_values(table, config, settings, files, findings)
     findings.stop_on_problems()
     outcome = evaluate({model_name(name): values for name, values in sites.values.items()}, settings)
     warn_of_left_out(outcome, findings)
@@ -57,10 +82,12 @@ def run_sites(
 
         with input_files(loaded) as files, at(public(given)):
             table = read_table(files.find_typed(given), options, column_names(loaded.config.inputs), warn)
+            with at("[sites]"):
+                table = selected(table, options)
             results, sites = table_results(table, loaded.config, files, findings)
             if ending == ".gpkg":
                 with at("[sites]"):
-                    points, crs = table_points(table, options, "a GeoPackage", warn)
+                    points, crs = table_points(table, options, "a GeoPackage", findings.warn if sites.mapped else warn)
                 for row in np.flatnonzero(shapely.is_missing(points)):
                     sites.reasons[row].append("it has no usable coordinates")
         with at("--out"):

@@ -1,0 +1,83 @@
+"""Plans the last two stages for results that come as a dataset."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import shapely
+from pyproj import CRS
+
+from critload.config.reading import ReadConfig, with_run_options
+from critload.config.settings import model_settings
+from critload.errors import Findings, InputError, at, listing
+from critload.grids.geodesy import reproject
+from critload.grids.shapes import Territory
+from critload.inputs.files.paths import Files
+from critload.mapping.job import COUNTED_CLASSES, Job
+from critload.mapping.record import describe_run
+from critload.model.evaluate import preview
+from critload.model.receptors.combining import exceedance_name
+from critload.model.usage import constants_used
+from critload.stages.aggregate import zonings_of
+from critload.stages.area import Extent, find_extents
+from critload.stages.captions import variable_caption
+from critload.stages.completeness import entries_of, rasters_of
+from critload.stages.compute import ALLOWED
+from critload.stages.lazy.datasets import DatasetChunks, MapDataset, provenance
+from critload.stages.lazy.results import columns_in
+
+STAGED = "These results were made stage by stage in Python, so they may differ from those of the configuration alone."
+
+
+def _extent(maps: MapDataset, loaded: ReadConfig, files: Files, area: dict[str, str]) -> Extent:
+    """The border is that of the configuration that opened the inputs, and else the edge of the grid."""
+    grid = maps.grid
+    outline = shapely.box(*grid.bounds(grid.whole))
+    if area:
+        with suppress(InputError):  # Its boundary's file may be gone.
+            run = loaded.config.run.model_copy(update={"grids": []})
+            borders = [one.territory for one in find_extents(run, files, Findings())]
+            parts = shapely.get_parts([reproject(one.geometry, one.crs, grid.crs) for one in borders])
+            inside = shapely.get_parts(shapely.intersection(shapely.make_valid(parts), outline))
+            inside = shapely.get_parts(inside[shapely.area(inside) > 0])
+            outline = shapely.multipolygons(inside) if inside.size else outline
+    return Extent(Territory(area.get("code", "area"), outline, grid.crs, area.get("name", "")), outline, grid)
+
+
+def plan_writing(
+    maps: MapDataset, loaded: ReadConfig, files: Files, findings: Findings
+) -> tuple[Job, DatasetChunks, Extent, dict[str, Any]]:
+    """Return the job, its chunks, the area, and what the record says of the run."""
+    origin = provenance(maps.dataset)
+    with at("results"):
+        columns, names = columns_in(maps.dataset), list(map(str, maps.dataset.data_vars))
+        if "ecosystem" not in names:
+            raise InputError(
+                'it has no ecosystem. Give compute a map of them, or inputs.ecosystem = { value = "..." }.'
+            )
+    config, extent = loaded.config, _extent(maps, loaded, files, origin.get("area", {}))
+    settings, inputs = model_settings(config, files, findings, is_large=True), origin.get("inputs", [])
+    own = [name for name in names if name in origin.get("results", names)]
+    rasters = rasters_of(config, entries_of(config), own, settings, findings, others=names)
+    rasters += tuple(name for name in names if "results" in origin and name not in (*own, *origin["extras"]))
+    if unfit := [name for name in rasters if not re.fullmatch(r"[\w.-]{1,100}", name)]:
+        raise InputError(f"results: {listing(unfit)} cannot name a file. Use letters, digits, _ and -.")
+    captions = {name: variable_caption(name, maps.dataset[name].attrs, config.run.note) for name in rasters}
+
+    for_loads = preview(inputs, replace(settings, wanted=frozenset())).used & set(names)
+    needed = [*captions, *columns.loads, *(exceedance_name(*key) for key in columns.exceedances), "flags", *for_loads]
+    needed += [name for name in names if name.endswith((*COUNTED_CLASSES, "_deposition", ALLOWED.format("")))]
+    chunks = DatasetChunks(maps, tuple(needed), maps.window_size(config.run.chunk_size))
+    job = Job(
+        chunks, captions, columns, zonings_of(config.run, files, findings), frozenset(for_loads), config.run.report
+    )
+
+    files.note(map(Path, origin.get("files", [])))
+    findings.warnings[:0] = [text for text in origin.get("warnings", []) if text not in findings.warnings]
+    crs = CRS(maps.grid.crs)
+    if not crs.equals(config.run.crs) or maps.grid.dy != config.run.resolution:
+        loaded = with_run_options(loaded, crs=crs.to_string(), resolution=maps.grid.dy)
+    description = describe_run(loaded, files, settings, set(constants_used(inputs, settings)) if inputs else set())
+    return job, chunks, extent, description | {"overviews": origin.get("overviews", {}), "staged": STAGED}

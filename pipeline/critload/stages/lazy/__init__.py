@@ -1,0 +1,1 @@
+"""The stages one at a time, on whole maps as lazy xarray datasets."""

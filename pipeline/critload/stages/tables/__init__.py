@@ -1,0 +1,1 @@
+"""The model on rows: tables of sites, lakes and streams, and single numbers."""
