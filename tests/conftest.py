@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from helpers import Project
+from critload.cli.tuning import tune
+
+tune()  # As the command does, and before NumPy is imported.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -19,6 +21,8 @@ def cache(tmp_path_factory):
 
 @pytest.fixture
 def project(tmp_path):
+    from helpers import Project
+
     return Project(tmp_path)
 
 

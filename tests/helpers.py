@@ -1,9 +1,15 @@
 """A small synthetic country, and ways to write input files for it."""
 
+import contextlib
+import io
+import logging
 import re
+import signal
 import subprocess
 import sys
 import tomllib
+import warnings
+from unittest import mock
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +23,7 @@ from affine import Affine
 from pyproj import Transformer
 
 import critload
+from critload.cli.main import main
 
 # 20 x 20 km in EPSG:3035, near 10°E 52°N.
 WEST, SOUTH, EAST, NORTH = 4_320_000, 3_200_000, 4_340_000, 3_220_000
@@ -45,6 +52,12 @@ def pattern(low, high, shape=(12, 18), digits=1, seed=1):
     return np.random.default_rng(seed).uniform(low, high, shape).round(digits)
 
 
+def moved(transform, columns, rows):
+    """The grid that starts so many cells further on."""
+    a, b, c, d, e, f = tuple(transform)[:6]
+    return Affine(a, b, c + a * columns + b * rows, d, e, f + d * columns + e * rows)
+
+
 def centres(crs="EPSG:4326"):
     x, y = np.meshgrid(np.arange(WEST + 500, EAST, 1000), np.arange(NORTH - 500, SOUTH, -1000))
     return Transformer.from_crs(3035, crs, always_xy=True).transform(x, y)
@@ -53,7 +66,7 @@ def centres(crs="EPSG:4326"):
 def nearest(values, transform=AROUND, crs="EPSG:4326"):
     """What the country's cells should get, by rasterio's own indexing."""
     x, y = centres(crs)
-    rows, columns = rasterio.transform.rowcol(transform, x.ravel(), y.ravel())
+    rows, columns = np.array(rasterio.transform.rowcol(transform, x.ravel(), y.ravel()), dtype=int)
     return np.asarray(values, dtype=float)[rows, columns].reshape(x.shape)
 
 
@@ -72,10 +85,32 @@ def band(path):
         return file.read(1, masked=True).astype(float).filled(np.nan)
 
 
-def command(*arguments, **options):
+def process(*arguments, **options):
+    """Start the command anew. That takes seconds, so it is for signals, limits, locks and start-up."""
     return subprocess.run(
         [sys.executable, "-m", "critload", *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def command(*arguments, cwd="."):
+    """Run the command in this process, and return what `process` would."""
+    words, out, errors, code = ["critload", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
+    log = logging.getLogger("critload")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.chdir(cwd))
+        stack.enter_context(mock.patch.multiple(sys, argv=words, stdout=out, stderr=errors))
+        stack.enter_context(mock.patch.multiple(log, handlers=[], propagate=log.propagate))
+        stack.callback(log.setLevel, log.level)
+        stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = lambda *about: errors.write(warnings.formatwarning(*about[:4]))
+        for hidden in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):  # as Python does outside tests
+            warnings.simplefilter("ignore", hidden)
+        try:
+            main()
+        except SystemExit as end:
+            code = end.code or 0
+    return subprocess.CompletedProcess(words, code, out.getvalue(), errors.getvalue())
 
 
 def snapshot(folder):

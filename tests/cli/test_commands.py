@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import critload
-from helpers import band, command, pattern, snapshot
+from helpers import band, command, pattern, process, snapshot
 
 
 def test_the_demo_is_plausible_and_says_everywhere_that_it_is_synthetic(tmp_path):
-    done = command("demo", "--out", tmp_path)
+    done = process("demo", "--out", tmp_path)
     assert (done.returncode, "Warning" in done.stderr) == (0, False)
     for word in ("SYNTHETIC", "mapped", "dropped, not an ecosystem", "p5", "AAE", "at risk"):
         assert word in done.stdout

@@ -37,7 +37,9 @@ def write(path, values, transform, crs, scaling=(1, 0), **profile):
 
 
 def centres(transform, height, width):
-    return transform @ np.meshgrid(np.arange(width) + 0.5, np.arange(height) + 0.5)
+    return np.meshgrid(
+        transform.c + transform.a * (np.arange(width) + 0.5), transform.f + transform.e * (np.arange(height) + 0.5)
+    )
 
 
 def write_soil(folder, name, value):

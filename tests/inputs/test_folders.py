@@ -13,7 +13,7 @@ import shapely
 from pyproj import CRS
 
 from critload.inputs.files.paths import Files
-from helpers import EAST, NORTH, ON_COUNTRY, SOUTH, WEST, pattern, same
+from helpers import EAST, NORTH, ON_COUNTRY, SOUTH, WEST, moved, pattern, same
 
 HALVES = np.tile(np.repeat([4.5, 6.5], 10), (20, 1))
 PH = pattern(4, 8, (20, 20))
@@ -120,7 +120,7 @@ def test_a_folder_of_shapefiles(project, path):
 def test_no_single_tile_is_proposed_for_the_whole(project, path):
     (project.folder / "tiles").mkdir()
     for name, left in (("west", 0), ("east", 10)):
-        shifted = ON_COUNTRY @ ON_COUNTRY.translation(left, 0)
+        shifted = moved(ON_COUNTRY, left, 0)
         project.tif(f"tiles/{name}.tif", PH[:, left : left + 10], shifted, "EPSG:3035")
     zipped(project, "tiles.zip", "tiles")
     project.refuses("ph_h2o", {"path": path}, "east.tif, west.tif", f'"{path}/NAME"', "with a *")

@@ -3,14 +3,13 @@ import tomllib
 
 import numpy as np
 import pytest
-from affine import Affine
 
 from critload.errors import InputError
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.values.plausibility import check_values
 from critload.inputs.values.units import Conversion, conversion
 from critload.model.flags import Flag
-from helpers import AROUND, ON_COUNTRY, field, nearest, pattern, same
+from helpers import AROUND, ON_COUNTRY, field, moved, nearest, pattern, same
 
 CELLS = (20, 20)
 
@@ -161,9 +160,7 @@ def test_stray_cells_are_masked_counted_and_flagged(project):
 
 def test_a_layer_that_misses_the_country_or_most_of_it(project):
     ph = pattern(4, 8, CELLS)
-    project.refuses(
-        "ph_h2o", {"path": project.tif("far.tif", ph, AROUND @ Affine.translation(100, 0))}, "wholly outside"
-    )
+    project.refuses("ph_h2o", {"path": project.tif("far.tif", ph, moved(AROUND, 100, 0))}, "wholly outside")
     project.refuses("ph_h2o", {"path": on_country(project, ph * np.nan)}, "no value")
     project.refuses("ph_h2o", {"path": on_country(project, ph[:5])}, "only 25%", 'allow = "partial"')
     project.read("ph_h2o", {"path": "map.tif", "allow": "partial"})

@@ -7,10 +7,9 @@ import pandas as pd
 import pyogrio
 import pytest
 import rasterio
-from affine import Affine
 from rasterio.enums import ColorInterp
 
-from helpers import ON_COUNTRY, nearest, pattern, same
+from helpers import ON_COUNTRY, moved, nearest, pattern, same
 
 PH = pattern(4, 8)
 SEEN = np.ones(PH.shape, dtype=bool)
@@ -73,7 +72,7 @@ def test_codes_in_an_attribute_table(project, form):
 
 def test_each_tile_goes_by_its_own_table(project):
     numbered(project, "t1.tif", NUMBERS[:10], code=CODES[:2])
-    numbered(project, "t2.tif", NUMBERS[:10], ON_COUNTRY @ Affine.translation(0, 10), code=CODES[2:])
+    numbered(project, "t2.tif", NUMBERS[:10], moved(ON_COUNTRY, 0, 10), code=CODES[2:])
     same(project.read("land_cover", {"path": "t*.tif", "legend": "corine"}), ECOSYSTEMS)
 
 

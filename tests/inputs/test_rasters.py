@@ -17,7 +17,7 @@ import xarray as xr
 from affine import Affine
 from pyproj import CRS, Transformer
 
-from helpers import AROUND, LAT, LON, ON_COUNTRY, centres, field, nearest, pattern, same
+from helpers import AROUND, LAT, LON, NORTH, ON_COUNTRY, SOUTH, WEST, centres, field, moved, nearest, pattern, same
 
 PH = pattern(4, 8)
 RAIN = pattern(600, 900, digits=0)
@@ -41,7 +41,7 @@ def tiles(project, values):
     for row in (0, 6):
         for column in (0, 8):
             part = values[row : row + 6, column : 8 + 10 * (column > 0)]
-            project.tif(f"tile_{row}_{column}.tif", part, AROUND @ Affine.translation(column, row))
+            project.tif(f"tile_{row}_{column}.tif", part, moved(AROUND, column, row))
     return "tile_*.tif"
 
 
@@ -256,9 +256,9 @@ def test_longitudes_0_to_360_leave_no_seam_at_greenwich(project, name):
 
 def test_centres_on_pixel_edges_pick_the_same_pixel_either_way_up(project):
     values = pattern(4, 8, (200, 200))
-    fine = ON_COUNTRY @ Affine.scale(0.1)
+    fine = Affine(100, 0, WEST, 0, -100, NORTH)
     same(project.read("ph_h2o", {"path": project.tif("a.tif", values, fine, 3035)}), values[5::10, 5::10])
-    flipped = fine @ Affine.translation(0, 200) @ Affine.scale(1, -1)
+    flipped = Affine(100, 0, WEST, 0, 100, SOUTH)
     same(project.read("ph_h2o", {"path": project.tif("b.tif", values[::-1], flipped, 3035)}), values[5::10, 5::10])
 
 

@@ -14,7 +14,7 @@ from affine import Affine
 
 import critload
 from critload.mapping import folders as producing
-from helpers import command, pattern, snapshot
+from helpers import pattern, process, snapshot
 
 AROUND_BENELUX = Affine(0.1, 0, 2, 0, -0.1, 54)
 RUN = {"boundary": None, "country": ["LU", "BE", "NL"], "resolution": 4000, "grids": ["emep50"], "chunk_size": 16}
@@ -85,12 +85,14 @@ def test_a_country_without_data_does_not_stop_the_others(project, inputs):
 
 def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(project, inputs):
     config = project.config(inputs, RUN)
-    script = "from critload.run import progress; progress.LINE_EVERY_S = 0; from critload.cli.main import main; main()"
+    script = (
+        "from critload.mapping import progress; progress.LINE_EVERY_S = 0; from critload.cli.main import main; main()"
+    )
     plain = subprocess.run([sys.executable, "-c", script, "run", config], capture_output=True, text=True).stderr
     assert "NL: 100 %, about 0:00:00 left" in plain
     assert "\x1b" not in plain
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(
+    started = subprocess.Popen(
         [sys.executable, "-m", "critload", "run", config],
         stderr=theirs,
         stdout=subprocess.DEVNULL,
@@ -101,7 +103,7 @@ def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(project, inpu
     with pytest.raises(OSError, match="Input/output"):  # noqa: PT012 - that is how a terminal ends
         while True:
             shown += os.read(ours, 4096)
-    assert process.wait() == 0
+    assert started.wait() == 0
     assert "━" in shown.decode()
     assert "left" in shown.decode()
 
@@ -145,9 +147,9 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(project, inputs, ca
         assert (processes[1].poll(), processes[2].poll()) == (-signal.SIGKILL, None)
     finally:
         log.removeHandler(killer)
-        for process in processes:
-            process.kill()
-            process.wait()
+        for one in processes:
+            one.kill()
+            one.wait()
     assert results(remote.out) == results(local.out)
     pd.testing.assert_frame_equal(remote.summary, local.summary, check_exact=True)
 
@@ -155,7 +157,7 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(project, inputs, ca
 def test_the_speciation_table_is_kept_by_its_settings(project, inputs, tmp_path):
     def stored(**sections):
         config = project.config(inputs, **sections)
-        assert command("run", config, env=os.environ | {"CRITLOAD_CACHE": str(tmp_path / "cache")}).returncode == 0
+        assert process("run", config, env=os.environ | {"CRITLOAD_CACHE": str(tmp_path / "cache")}).returncode == 0
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache/speciation").iterdir()}
 
     inputs["ph_h2o"] = 4.5

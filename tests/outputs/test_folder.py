@@ -11,7 +11,7 @@ import pytest
 import critload
 from critload.mapping import folders as producing
 from critload.outputs.folder import replacing_results
-from helpers import command, snapshot
+from helpers import process, snapshot
 
 WETTER = {"precipitation": {"value": 1100}}
 GRIDS = {"grids": ["emep50"]}
@@ -112,7 +112,7 @@ def test_a_crash_while_moving_into_place_is_undone_by_the_next_run(project, befo
 @pytest.mark.parametrize("most_bytes", [600, 20_000, 65_000])
 def test_a_full_disk_leaves_the_previous_results(project, before, most_bytes):
     resource = pytest.importorskip("resource")
-    done = command(
+    done = process(
         "run",
         project.config(WETTER, GRIDS),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)),
@@ -127,7 +127,7 @@ def test_a_disk_that_fills_while_the_spatial_index_is_written_is_noticed(project
     run = {"boundary": None, "country": "CZ", "resolution": 4000, "grids": ["emep01"], "layers": []}
     project.run(run=run)
     most = (project.out / "critical_loads.gpkg").stat().st_size - 20_000
-    done = command(
+    done = process(
         "run", project.config(run=run), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
     )
     assert (done.returncode, "critical_loads.gpkg" in done.stderr) == (1, True)
@@ -135,7 +135,7 @@ def test_a_disk_that_fills_while_the_spatial_index_is_written_is_noticed(project
 
 def test_two_runs_into_one_folder_do_not_mix(project, before):
     with pytest.raises(RuntimeError), replacing_results(project.out, [], print) as staged:  # noqa: PT012
-        done = command("run", project.config(WETTER))
+        done = process("run", project.config(WETTER))
         assert (done.returncode, "another run is writing" in done.stderr, staged.exists()) == (2, True, True)
         raise RuntimeError
     assert snapshot(project.out) == before

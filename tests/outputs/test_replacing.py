@@ -24,7 +24,7 @@ from critload.demo.files import write_demo
 from critload.mapping import folders as producing
 from critload.outputs import replacing
 from critload.outputs.tables import write_spreadsheet
-from helpers import band, command, snapshot
+from helpers import band, process, snapshot
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows allows neither")
 GRIDS = {"grids": ["emep50"]}
@@ -263,7 +263,7 @@ def test_a_spreadsheet_that_cannot_be_written_ends_in_one_line(project):
     resource = pytest.importorskip("resource")
     before = sites(project, 4, "s.xlsx").read_bytes()
     project.text("t.csv", "ph_solution\n" + "5.5\n" * 2000)
-    done = command(
+    done = process(
         *("sites", "t.csv", "--out", "s.xlsx"),
         cwd=project.folder,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),

@@ -37,6 +37,11 @@ def apply(matrix: Affine, x: Array, y: Array) -> tuple[Array, Array]:
     return matrix.a * x + matrix.b * y + matrix.c, matrix.d * x + matrix.e * y + matrix.f
 
 
+def product(outer: Affine, inner: Affine) -> Affine:
+    """Return the matrix that applies `inner` first. affine 2 has no `@`, and affine 3 warns of `*`."""
+    return Affine(*(np.reshape(tuple(outer), (3, 3)) @ np.reshape(tuple(inner), (3, 3)))[:2].ravel().tolist())
+
+
 def extent(matrix: Affine, height: int, width: int) -> Bounds:
     x, y = apply(matrix, np.array([0.0, 0, width, width]), np.array([0.0, height, 0, height]))
     return bounds_of(x, y)

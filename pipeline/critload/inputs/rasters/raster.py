@@ -13,7 +13,7 @@ from pyproj import CRS
 
 from critload.errors import InputError
 from critload.grids.grid import Window
-from critload.inputs.rasters.frames import AffineFrame, Frame
+from critload.inputs.rasters.frames import AffineFrame, Frame, product
 from critload.inputs.series.methods import Method
 from critload.inputs.series.steps import Step
 from critload.names import Array
@@ -111,7 +111,7 @@ def tile_offsets(rasters: Sequence[Raster]) -> list[tuple[int, int]]:
     first, offsets = rasters[0].frame, []
     for frame in (raster.frame for raster in rasters):
         if isinstance(first, AffineFrame) and isinstance(frame, AffineFrame):
-            shift = ~first.matrix @ frame.matrix
+            shift = product(~first.matrix, frame.matrix)
             row, column = round(shift.f), round(shift.c)
             drift = np.abs([shift.a - 1, shift.b, shift.d, shift.e - 1]).max() * max(frame.height, frame.width)
             same_crs = frame.crs == first.crs or CRS(frame.crs).equals(first.crs, ignore_axis_order=True)
@@ -132,7 +132,8 @@ class Mosaic:
         self._tiles = [(tile, row - top, column - left) for tile, (row, column) in zip(tiles, offsets, strict=True)]
         height = max(row + tile.frame.height for tile, row, _ in self._tiles)
         width = max(column + tile.frame.width for tile, _, column in self._tiles)
-        self.frame: Frame = AffineFrame(first.crs, first.matrix @ Affine.translation(left, top), height, width)
+        matrix = product(first.matrix, Affine.translation(left, top))
+        self.frame: Frame = AffineFrame(first.crs, matrix, height, width)
 
     def read(self, window: Window) -> Array:
         values = np.full((window.height, window.width), np.nan)
