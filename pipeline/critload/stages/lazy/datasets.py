@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 import rioxarray  # noqa: F401 - it gives datasets their .rio
 import xarray as xr
-from dask.base import optimize
+from dask.highlevelgraph import HighLevelGraph
 from dask.local import get_sync
 from dask.optimization import cull
 from pyproj import CRS
@@ -161,10 +161,9 @@ class DatasetChunks:
         dataset = self.maps.dataset
         names = [name for name in dict.fromkeys([*self.names, "ecosystem", CELL_AREA]) if name in dataset.variables]
         names = [name for name in names if dataset.variables[name].ndim == 2]
-        arrays = optimize(*(dataset.variables[name].chunk(self.size).data for name in names))
-        graph: dict[Any, Any] = {}
-        for one in {id(own := array.__dask_graph__()): own for array in arrays}.values():
-            graph |= dict(one)
+        arrays = [dataset.variables[name].chunk(self.size).data for name in names]
+        # It is not optimised, which would give each variable its own copy of the work that they share.
+        graph = dict(HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays)))
         return graph, {name: array.name for name, array in zip(names, arrays, strict=True)}
 
     def windows(self) -> Iterator[Window]:
