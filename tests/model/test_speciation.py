@@ -11,7 +11,7 @@ from critload.model.constants import default_constants
 from critload.model.flags import Flag
 from critload.model.speciation import newton
 from critload.model.speciation.dissolved import Solutions
-from critload.model.speciation.humic import FulvicAcid
+from critload.model.speciation.humic import HumicMatter
 from critload.model.speciation.inorganic import Species
 from critload.model.speciation.solver import solve
 
@@ -73,7 +73,7 @@ def test_without_organic_matter_it_is_inorganic_chemistry_by_hand():
 def test_fulvic_acid_titrates_like_its_eight_sites():
     """With no metal, and at I = 1 where attraction ends, pairs and triples must add up to nA and nA/2."""
     ph, none = np.linspace(2, 12, 11), np.zeros((4, 11))
-    _, charge = FulvicAcid("Cd", CONSTANTS).bind(
+    _, charge = HumicMatter("Cd", CONSTANTS).bind(
         protons=10**-ph, ions=none, hydroxides=none, charge=np.zeros(11), ionic_strength=np.ones(11)
     )
     sites = [(1.2e-3, pk) for pk in (1.55, 2.65, 3.75, 4.85)] + [

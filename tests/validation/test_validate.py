@@ -20,7 +20,7 @@ def published():
 def test_all_agrees_or_is_close_but_for_what_the_notes_explain(published):
     differing = published[published["verdict"] == "differs"]
     assert (differing["note"] != "").all()
-    known = "Table 11: median|Table 6: errors|Table 12: soil|Tipping.*section 3"
+    known = "Table 11: median|Table 6: errors|Table 12: soil|Tipping.*(?:section 3|Table [24])|beside the errors"
     others = differing[~differing["table"].str.contains(known)]["item"].tolist()
     assert others == [
         "grass on sand",
@@ -38,7 +38,12 @@ def test_the_published_tolerances(published):
 
     assert rows("Table 7: errors")["difference"].abs().max() < 0.03
     assert rows("Table 19")["difference_pct"].abs().max() < 3.5
-    assert rows("Oorts")["difference_pct"][:9].abs().max() < 1
+    assert rows("Tables 4 to 6")["difference_pct"][:9].abs().max() < 1
+    wham, limits = rows("free ion of Hg by WHAM"), rows("Table 4: limits of Hg")
+    assert len(wham) == 38
+    assert wham["difference"].abs().max() < 1
+    assert (limits["verdict"][:8] != "differs").all()
+    assert (limits["ours"] / limits["published"]).between(0.5, 2).all()
 
 
 def test_the_page_in_the_docs_is_what_the_command_writes(published):

@@ -110,7 +110,7 @@ def _constants(derived: Derived, settings: Settings) -> Mapping[str, float]:
                 "limit"
             ]
         }
-    limits = settings.mercury_limits if metal == "Hg" else settings.limits
+    limits = settings.free_ion_limits(metal)
     if limits == FLAT_LIMITS:
         raise InputError(f'a limit function cannot go with methods.limits = "{FLAT_LIMITS}". Remove one.')
     found = {
@@ -148,8 +148,12 @@ def with_derived(settings: Settings, paths: list[str], files: Files, findings: F
                 warn(
                     f"this run has no {derived.metal}{' in waters' * (receptor != 'ecotoxicity')}, so it has no effect."
                 )
-            elif derived.kind == "limit_function" and derived.metal == "Hg":
-                warn("Hg has no speciation here, so this gives only Hg_crit_log_free, and no load. See `derive hc`.")
+            elif derived.kind == "limit_function" and derived.metal == "Hg" and not settings.is_mercury_by_free_ion:
+                warn(
+                    'it gives only Hg_crit_log_free. For limits and loads, set methods.mercury_soil_limit = "free_ion".'
+                )
+            elif derived.of == "organic_matter" and settings.is_mercury_by_free_ion:
+                warn('it does not limit the soil under methods.mercury_soil_limit = "free_ion". Remove that key.')
             elif derived.kind != "transfer" and receptor == "ecotoxicity" and receptor not in settings.receptors:
                 warn("it replaces the limit of ecotoxicity, which is not among methods.receptors.")
             elif derived.of != "surface_water":

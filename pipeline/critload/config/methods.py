@@ -19,6 +19,7 @@ _OTHER_METHODS = (
     ("methods.mercury_limits", "de_vries_2007", "0.5 mg Hg per kg of organic matter", "mercury.limit.de_vries_2007"),
     ("methods.mercury_limits", "tipping_2010", "3.3 mg Hg per kg of organic matter", "mercury.limit.tipping_2010"),
     ("methods.mercury_soil_limit", "flat", "One limit of Hg for all soils", "mercury.flat"),
+    ("methods.mercury_soil_limit", "free_ion", "Hg in the soil at the limit of its free ion", "suspension"),
     ("methods.transfer", "", "By default, soil to solution by the free ion, through both limits", "free_from_reactive"),
     ("methods.speciation", "table, direct", "Humic Ion-Binding Model VI with inorganic complexes", "fulvic"),
     ("inputs.precipitation", "", "The water flux from rain and temperature", "leaching"),

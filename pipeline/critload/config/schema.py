@@ -101,7 +101,7 @@ class Methods(Section):
     applies_to: dict[ReceptorName, Ecosystems] = {}
     limits: Annotated[str, one_of(LIMITS)] = DEFAULT_LIMITS
     mercury_limits: Annotated[str, one_of([DEFAULT_LIMITS, "tipping_2010"])] | None = None
-    mercury_soil_limit: Literal["organic_matter", "flat"] = "organic_matter"
+    mercury_soil_limit: Literal["organic_matter", "flat", "free_ion"] = "organic_matter"
     health_routes: Literal["lowest", "added"] = "lowest"
     speciation: Literal["auto", "table", "direct"] = "auto"
     transfer: Annotated[dict[Annotated[str, one_of(STEPS)], Names], AfterValidator(_fitting)] = {}

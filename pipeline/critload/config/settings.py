@@ -32,7 +32,7 @@ def model_settings(config: Config, files: Files, findings: Findings, *, is_large
         applies_to={name: tuple(ecosystems) for name, ecosystems in methods.applies_to.items()},
         limits=methods.limits,
         mercury_limits=methods.mercury_limits or methods.limits.replace(FLAT_LIMITS, DEFAULT_LIMITS),
-        flat_mercury=methods.mercury_soil_limit == "flat",
+        mercury_soil_limit=methods.mercury_soil_limit,
         add_health_routes=methods.health_routes == "added",
         transfer={step: tuple(names) for step, names in methods.transfer.items()},
         fish=methods.fish,
@@ -79,6 +79,8 @@ def _constants(config: Config, constants: Constants, findings: Findings) -> Cons
         k = constants.group("fulvic")
         if k["f_b"] + k["f_t"] > 1 or k["strength.moderate.share"] + k["strength.strong.share"] > 1:
             raise InputError("the shares of fulvic acid's sites add up to more than 1. Lower them.")
+        if constants["humic.f_b"] + constants["humic.f_t"] > 1 or constants["suspension.humic_share"] > 1:
+            raise InputError("the shares of humic acid, or of its sites, add up to more than 1. Lower them.")
         if constants["solution.ph_low"] > constants["solution.ph_high"]:
             raise InputError("solution.ph_low is above solution.ph_high. Swap them.")
     return constants

@@ -12,6 +12,7 @@ from critload.derive.rows import Reading, TableLike, one_substance, reading_rows
 from critload.errors import InputError, listing
 from critload.model.equations.limits import MG_PER_KG_PER_G_PER_G
 from critload.model.equations.soil import log_content
+from critload.model.speciation.suspension import Suspensions
 from critload.names import METALS, Array, Index
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def limit_function(
     """Return `alpha` and `gamma` of log free ion (mol/L) = alpha pH + gamma, with confidence limits.
 
     The `endpoints` are log mol/L of the "free" ion (Tipping et al. 2010, section 3.3), or "added" metal in soils of
-    known organic matter (de Vries et al. 2007, Eq. 5-13). Tipping et al. name a "median" `regression`.
+    known organic matter (de Vries et al. 2007, Eq. 5-13; for Hg by the speciation of the whole soil). Tipping et al.
+    name a "median" `regression`.
     """
     metal, is_added = (
         options.choice("metal", metal, METALS),
@@ -59,8 +61,8 @@ def limit_function(
             if unit or (numbers > 0).mean() > 0.5:
                 raise InputError(f"{found.header} must hold log mol/L, such as -8.2. For mg/kg, add --endpoints added.")
             rows.refuse(numbers >= 0, f"{found.header} is not below 0, as log mol/L would be")
-        elif not k:
-            known = listing(constants.children("free_from_reactive"))
+        elif not k and metal != "Hg":
+            known = listing([*constants.children("free_from_reactive"), "Hg"])
             raise InputError(f"added metal can be turned into the free ion only for {known}. Give free-ion endpoints.")
         else:
             numbers, unit = options.in_one_unit(rows, found, rows.positive(numbers, found.header), unit)
@@ -75,13 +77,18 @@ def limit_function(
         if ph.size * percent < 100:
             rows.warn(f"{ph.size} endpoints are too few to show their lowest {percent:g} %, so the limit is too high.")
         log_om = log_content(om, constants)
-        if is_added:  # The endpoints become free ions, by Eq. 5.
+        if is_added and not k:
+            logs = Suspensions(ph, om, constants).log_free(metal, logs)
+            if np.isnan(logs).any():
+                worst = numbers[keep][np.isnan(logs)][0]
+                raise InputError(f"the speciation fails for the endpoint of {worst:g} mg/kg. Check its soil and unit.")
+        elif is_added:  # The endpoints become free ions, by Eq. 5.
             molar = np.log10(logs / (constants[f"molar_mass.{metal}"] * MG_PER_KG_PER_G_PER_G))
             logs = k["intercept"] + k["ph"] * ph + k["om"] * log_om + k["reactive"] * molar
 
         def resampled(chosen: Index) -> Array:
             """With added metal, c/d is drawn too. It tilts the endpoints about their mean organic matter."""
-            if not is_added:
+            if not (is_added and k):
                 return logs[chosen]
             c, d = (rng.normal(k[name], k[f"{name}_se"], (len(chosen), 1)) for name in ("om", "reactive"))
             tilt: Array = (k["reactive"] * c / d - k["om"]) * (log_om[chosen] - log_om.mean())

@@ -11,6 +11,7 @@ from critload.model.equations import loads, soil
 from critload.model.flags import Flag
 from critload.model.settings import Settings
 from critload.model.speciation.dissolved import Solutions
+from critload.model.speciation.suspension import Suspensions
 from critload.model.tolerance import exceeds, outside
 from critload.names import ECOSYSTEMS, ERROR, Array, Index, Mask
 
@@ -182,6 +183,10 @@ class Cells:
         )
 
     @cached_property
+    def suspensions(self) -> Suspensions:
+        return Suspensions(self.ph, self.organic_matter, self.constants, self.settings.interpolate)
+
+    @cached_property
     def _is_ph_held(self) -> Mask:
         return outside(self.ph, self.constants["solution.ph_low"], self.constants["solution.ph_high"])
 
@@ -223,7 +228,7 @@ class Cells:
     def is_too_mineral(self) -> Mask:
         """Where the limit of Hg does not hold. That of de Vries et al. (2007) is for organic soils alone."""
         is_own = "Hg_crit_dissolved" in self.inputs or self.constants.children("own_limit.Hg")
-        if self.settings.mercury_limits != "tipping_2010" and not is_own:
+        if not self.settings.mercury_holds_anywhere and not is_own:
             with suppress(Absent):
                 om = self.organic_matter
                 return ~exceeds(om, self.constants["mercury.organic_above"]) & ~np.isnan(om)

@@ -202,7 +202,7 @@ def _present(results: _Results, soil: Topsoil) -> present.State | None:
     with results.unless_absent(f"{metal}_standstill"):
         results.put(f"{metal}_standstill", soil.standstill_load())
     with results.unless_absent():
-        if metal != "Hg" and results.cells.settings.wants(f"{metal}_log_activity"):
+        if results.cells.settings.wants(f"{metal}_log_activity"):
             results.put(f"{metal}_log_activity", today.log_free, "soil")
     with results.unless_absent(f"{metal}_limit_ratio"):
         state = present.state(soil)

@@ -9,6 +9,7 @@ from critload.names import DEFAULT_METALS
 DEFAULT_RECEPTORS = ("ecotoxicity", "drinking_water", "wheat")
 DEFAULT_LIMITS = "de_vries_2007"
 FLAT_LIMITS = "flat_2002"
+TIPPING_LIMITS = "tipping_2010"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Settings:
     applies_to: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     limits: str = DEFAULT_LIMITS
     mercury_limits: str = DEFAULT_LIMITS
-    flat_mercury: bool = False
+    mercury_soil_limit: str = "organic_matter"
     add_health_routes: bool = False
     transfer: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     fish: str = "pike"
@@ -56,6 +57,19 @@ class Settings:
     wanted: frozenset[str] | None = None
     resamples: Mapping[tuple[str, str], Mapping[str, Sequence[float]]] = field(default_factory=dict)
     constants: Constants = field(default_factory=default_constants)
+
+    @property
+    def is_mercury_by_free_ion(self) -> bool:
+        return self.mercury_soil_limit == "free_ion"
+
+    @property
+    def mercury_holds_anywhere(self) -> bool:
+        """Whether the limit of Hg is one of Tipping et al. (2010), which are for mineral soils too."""
+        return self.mercury_limits == TIPPING_LIMITS or self.is_mercury_by_free_ion
+
+    def free_ion_limits(self, metal: str) -> str:
+        """Return the set from which a metal takes the limit of its free ion."""
+        return self.limits if metal != "Hg" else TIPPING_LIMITS if self.is_mercury_by_free_ion else self.mercury_limits
 
     def wants(self, *results: str) -> bool:
         return self.wanted is None or not self.wanted.isdisjoint(results)

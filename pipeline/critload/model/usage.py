@@ -50,6 +50,8 @@ def constants_used(inputs: Collection[str], settings: Settings) -> Iterator[str]
     whole: tuple[str, ...] = ()
     if "aluminium.organic_above" in constants.read:  # A solution was set up, though there was no cell to solve.
         whole = tuple(f"{prefix}." for prefix in (*CHEMISTRY, f"free_ion.{settings.limits}"))
+    if "suspension.soil" in constants.read:
+        whole += ("humic.",)
     others = set(METALS) - set(settings.metals)
     for name in constants.entries:
         if (name in constants.read or name.startswith(whole)) and others.isdisjoint(name.split(".")):

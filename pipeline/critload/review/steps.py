@@ -131,7 +131,9 @@ class _Tracer:
         settings = self.settings
         if metal == "Hg":
             chosen = self.cite(f"mercury.limit.{settings.mercury_limits}")
-            in_soil = self.cite("mercury.flat") if settings.flat_mercury else chosen
+            if settings.is_mercury_by_free_ion:
+                chosen = f"From the free ion, by the speciation of the whole soil; {self.cite('suspension')}"
+            in_soil = self.cite("mercury.flat") if settings.mercury_soil_limit == "flat" else chosen
             sources = {"reactive": in_soil, "total": in_soil, "dissolved": chosen}
         elif settings.limits == FLAT_LIMITS:
             sources = dict.fromkeys(("reactive", "dissolved"), self.cite(f"{FLAT_LIMITS}.{metal}"))
@@ -142,7 +144,7 @@ class _Tracer:
         sources |= (
             {"dissolved": f"inputs.{metal}_crit_dissolved"} if f"{metal}_crit_dissolved" in self.cells.inputs else {}
         )
-        free = self.cite(f"free_ion.{settings.mercury_limits if metal == 'Hg' else settings.limits}.{metal}")
+        free = self.cite(f"free_ion.{settings.free_ion_limits(metal)}.{metal}")
         return {"log_free": free, "total": self.cite(f"total.{metal}")} | sources
 
     def receptor(self, metal: str, name: str, found: Assessment) -> Iterator[Step]:
@@ -202,6 +204,7 @@ class _Tracer:
             step = "edta" if self.given(f"{metal}_edta") else "reactive"
             routes[f"{metal}_reactive"] = self._function(step, metal)
             routes[f"{metal}_dissolved"] = self._function("dissolved", metal)
+            routes["Hg_log_activity"] = f"By the speciation of the whole soil; {self.cite('suspension')}"
         for name in self.outcome.results:
             if name.startswith(f"{metal}_") and name not in cells.inputs and np.isfinite(self.outcome.results[name][0]):
                 yield from self.result(f"{metal}: result", name, routes.get(name, ""))

@@ -34,20 +34,20 @@ def _loglogistic(table: dict[str, tuple[float, float, str]]) -> Callable[[Settin
     return rows
 
 
-def _mercury_endpoints() -> pd.DataFrame:
+def mercury_endpoints() -> pd.DataFrame:
     with (files("critload.validation") / "data/tipping_2010_hg_endpoints.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)
 
 
 def _mercury_limits(settings: Settings) -> Rows:
-    table = _mercury_endpoints()
+    table = mercury_endpoints()
     found = [derive.hc(table, column="added_hg", method="bootstrap", per_organic_matter=per) for per in (False, True)]
     yield from paired(("mg/kg of soil", "mg/kg of organic matter"), "0.13 3.3", (one["hc"] for one in found))
 
 
 def _mercury_function(settings: Settings) -> Rows:
     for regression in ("least_squares", "median"):
-        found = derive.limit_function(_mercury_endpoints(), column="log_free_hg", metal="Hg", regression=regression)
+        found = derive.limit_function(mercury_endpoints(), column="log_free_hg", metal="Hg", regression=regression)
         ours = found["alpha"], found["gamma"], found["gamma"] + 6 * found["alpha"]
         items = (f"{name}, {regression.replace('_', ' ')} regression" for name in ("alpha", "gamma", "limit at pH 6"))
         yield from paired(items, "-2.15 -17.10 -30.00", ours)

@@ -13,9 +13,11 @@ from critload.validation.published import CLOSE_LOG, CLOSE_SHARE
 
 _HEAD = """# Validation
 
-`critload validate --out docs/validation.md` writes this page. Nothing here is a comparison with the WHAM program or the
-Mapping Manual. [Real data](real_data.md) has the runs on real maps and samples.
+`critload validate --out docs/validation.md` writes this page: the summary, and the rows that differ. The command
+prints every row. We have neither the WHAM program nor the Mapping Manual, only the values of WHAM that the papers
+print. [Real data](real_data.md) has the runs on real maps and samples.
 """
+MANY = 20  # rows, which get a summary of their own
 _VERDICTS = (
     f"A value agrees if it rounds to the printed one. It is close within {100 * CLOSE_SHARE:g} %, or "
     f"{CLOSE_LOG:g} log units for an error of prediction."
@@ -42,7 +44,12 @@ def sections(found: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
             difference=difference.where(~in_logs, rows["difference"].map(lambda miss: f"{round(miss, 2) + 0.0:+.2f}")),
             verdict=rows["verdict"],
         )
-        yield str(title), rows["note"].iloc[0], shown
+        note = rows["note"].iloc[0]
+        if in_logs.all() and len(rows) >= MANY:
+            misses = rows["difference"]
+            note += f" The median miss is {misses.abs().median():.2f}, and they run from {misses.min():+.2f} to "
+            note += f"{misses.max():+.2f}, on values that span {rows['published'].max() - rows['published'].min():.0f}."
+        yield str(title), note, shown
     counts = pd.crosstab(found["table"], found["verdict"]).reindex(
         index=found["table"].unique(), columns=["agrees", "close", "differs"], fill_value=0
     )
@@ -52,7 +59,8 @@ def sections(found: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 def markdown(found: pd.DataFrame) -> str:
     parts = [_HEAD] if "verdict" in found else []
     *details, last = sections(found)
-    for title, note, table in (last, *details):
+    differing = [(title, note, table[table["verdict"] == "differs"]) for title, note, table in details]
+    for title, note, table in (last, *(part for part in differing if len(part[2]))):
         rows = [list(table.columns), ["---"] * table.shape[1]]
         rows += [
             [f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row]

@@ -100,6 +100,10 @@ def _predictions(
                 given = measured["reactive"]
                 found = chain.dissolved(given) if pool == "dissolved" else 10 ** chain.log_free(given)
                 yield "chain", pool, found, fit.outside(given, soil_for(cells, fit)), np.nan
+    if {"reactive", "free"} <= measured.keys():
+        with suppress(Absent):
+            free = 10 ** cells.suspensions.log_activity(metal, measured["reactive"])
+            yield "soil_speciation", "free", free, np.zeros(cells.size, dtype=bool), np.nan
     if metal != "Hg" and {"dissolved", "free"} <= measured.keys():
         try:
             free = 10 ** Pools(cells, metal, {"dissolved": measured["dissolved"]}).log_free

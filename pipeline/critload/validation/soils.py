@@ -14,6 +14,7 @@ from critload.inputs.tables.table import Table
 from critload.model.settings import Settings
 from critload.names import PARENT_MATERIALS
 from critload.validation.check import BERLIN, Check, Rows, model, paired
+from critload.validation.derivations import mercury_endpoints
 from critload.validation.scoring import score
 
 _TABLE_8 = {
@@ -58,6 +59,19 @@ def _tipping(settings: Settings) -> Rows:
         (f"log free ion, pH {one}" for one in ph), "-25.70 -27.85 -30.00 -32.15", found["Hg_crit_log_free"]
     )
     yield from paired((f"mg/kg, OM {one} %" for one in om), "3.30 0.66 0.17 0.033", found["Hg_crit_total"])
+    found = model(settings, {"metals": ("Hg",), "mercury_soil_limit": "free_ion"}, ph_solution=ph, organic_matter=om)
+    items = (f"mg/kg by the free ion, pH {one}, OM {two} %" for one, two in zip(ph, om, strict=True))
+    yield from paired(items, "1.19 0.64 0.19 0.048", found["Hg_crit_total"])
+
+
+def _free_mercury(settings: Settings) -> Rows:
+    table = mercury_endpoints().query("legible == 'yes'")
+    soil = {name: table[name].to_numpy() for name in ("ph_solution", "organic_matter")}
+    ours = model(settings, {"metals": ("Hg",)}, **soil, Hg_reactive=table["added_hg"].to_numpy())["Hg_log_activity"]
+    items = (
+        f"{row.added_hg:g} mg/kg, pH {row.ph_solution:g}, OM {row.organic_matter:g} %" for row in table.itertuples()
+    )
+    yield from paired(items, " ".join(f"{value:.1f}" for value in table["log_free_hg"]), ours)
 
 
 def _lead_by_ecec(settings: Settings) -> Rows:
@@ -82,6 +96,13 @@ def _pampura_functions(settings: Settings) -> Rows:
     for measure, printed in (("mae", "0.68 0.44 0.48 0.37"), ("crm", "-0.07 0.04 -0.04 -0.01")):
         items = (f"{measure.upper()} of {key[0].upper()}, {key[1]} ({n} samples)" for key, n in scores["n"].items())
         yield from paired(items, printed, scores[measure])
+
+
+def _pampura_soils(settings: Settings) -> Rows:
+    scores = _scores(settings, "partitioning").loc["soil_speciation"]
+    for function, printed in (("TF1", "0.68 0.44"), ("TF2", "0.48 0.37")):
+        items = (f"MAE for {metal} ({n} samples), beside that of {function}" for metal, n in scores["n"].items())
+        yield from paired(items, printed, scores["mae"])
 
 
 def _pampura_membrane(settings: Settings) -> Rows:
@@ -127,7 +148,18 @@ CHECKS = (
         "for Cd and Pb, and 6 to 7 % below the first for Cu and Zn.",
     ),
     Check("de Vries et al. (2007), Table 11: the range of dissolved Hg, mg/m³", _mercury_in_solution),
-    Check("Tipping et al. (2010), Table 4: limits of Hg", _tipping, "Its last column needs WHAM, and is left out."),
+    Check(
+        "Tipping et al. (2010), Table 4: limits of Hg",
+        _tipping,
+        "The limits by the free ion are WHAM's. Ours are higher, as our free ion is lower: see the next table.",
+    ),
+    Check(
+        "Tipping et al. (2010), Table 2: the free ion of Hg by WHAM, log mol/L",
+        _free_mercury,
+        "The 38 rows that are legible in our copy. The paper does not give its temperature, its ratio of soil to water "
+        "or its split between humic and fulvic acid. Ours are assumed, and not fitted.",
+        in_logs=True,
+    ),
     Check(
         "Oorts et al. (2021), Tables 4 to 6: limits of Pb, mg/kg",
         _lead_by_ecec,
@@ -137,6 +169,13 @@ CHECKS = (
         "Pampura et al. (2007), Table 7: errors of TF1 and TF2, log units",
         _pampura_functions,
         "From the measurements in their appendix. A negative CRM means too low: their Eq. 3 has the opposite sign.",
+        in_logs=True,
+    ),
+    Check(
+        "Pampura et al. (2007), Table 7, beside the errors of our speciation of the whole soil, log units",
+        _pampura_soils,
+        "Free Cd and Pb from reactive metal, with the soil set up as for Hg. These are other methods on the same "
+        "samples, so they need not agree: the lower error is the better. No run takes Cd or Pb this way.",
         in_logs=True,
     ),
     Check(

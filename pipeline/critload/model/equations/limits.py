@@ -42,15 +42,10 @@ def outside_tests(metal: str, *, ph: Array, organic_matter: Array, constants: Co
     return outside(ph, k["ph_low"], k["ph_high"]) | outside(organic_matter, k["om_low"], k["om_high"])
 
 
-def mercury_dissolved(*, doc: Array, limits: str, constants: Constants) -> Array:
-    """Return the limit of dissolved Hg in mg/m3, for `doc` in mg/L. de Vries et al. (2007), Eq. 20."""
+def mercury_dissolved(per_organic_matter: Array | float, *, doc: Array, constants: Constants) -> Array:
+    """Return dissolved Hg in mg/m3, from mg per kg of organic matter and mg/L. de Vries et al. (2007), Eq. 20."""
     k = constants.group("mercury")
-    return k[f"limit.{limits}"] * k["fractionation"] * k["dom_per_doc"] * doc * KG_PER_M3_PER_MG_PER_L
-
-
-def mercury_in_soil(*, organic_matter: Array, limits: str, constants: Constants) -> Array:
-    """Return the limit of Hg in mg per kg of soil, from that per kg of organic matter."""
-    return constants[f"mercury.limit.{limits}"] * organic_matter / 100
+    return per_organic_matter * k["fractionation"] * k["dom_per_doc"] * doc * KG_PER_M3_PER_MG_PER_L
 
 
 def by_ecec(*, ecec: Array, nodes: Mapping[str, float]) -> tuple[Array, Mask]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from critload.model.cells import FORESTS
-from critload.model.receptors import aquatic, food, soil_life
+from critload.model.receptors import aquatic, food, mercury, soil_life
 from critload.model.receptors.base import Receptor
 from critload.model.receptors.own_limits import own_limit, own_pool
 from critload.model.settings import Settings
@@ -110,7 +110,7 @@ RECEPTORS = {
         ("mercury_survey",),
         "rain",
         _HG,
-        soil_life.humus_rain,
+        mercury.humus_rain,
         FORESTS,
         against="wet_deposition",
     ),

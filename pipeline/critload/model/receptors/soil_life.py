@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from critload.model.cells import Absent, Cells
-from critload.model.equations import limits, waters
-from critload.model.equations.soil import exp10
+from critload.model.equations import limits
 from critload.model.flags import Flag
 from critload.model.receptors.base import NOT_APPLICABLE, Results
+from critload.model.receptors.mercury import MercuryLimit
 from critload.model.receptors.own_limits import own_pool
 from critload.model.settings import FLAT_LIMITS, Settings
 from critload.model.speciation.dissolved import held_ph
@@ -20,7 +20,7 @@ from critload.names import Array
 
 def ecotoxicity(cells: Cells, metal: str) -> Results:
     own_limit = cells.inputs.get(f"{metal}_crit_dissolved")
-    chosen = cells.settings.mercury_limits if metal == "Hg" else cells.settings.limits
+    chosen, mercury = cells.settings.free_ion_limits(metal), MercuryLimit(cells)
     with suppress(Absent):
         if metal in cells.constants.children(f"free_ion.{chosen}") and cells.settings.wants(f"{metal}_crit_log_free"):
             yield (
@@ -28,13 +28,16 @@ def ecotoxicity(cells: Cells, metal: str) -> Results:
                 limits.critical_log_free(metal, ph=cells.ph, limits=chosen, constants=cells.constants),
             )
     with suppress(Absent):
-        for pool, limit in _mercury_in_soil(cells) if metal == "Hg" else _soil_limits(cells, metal):
+        for pool, limit in mercury.in_soil() if metal == "Hg" else _soil_limits(cells, metal):
             yield f"crit_{pool}", limit
             if own_limit is None:
-                is_exempt = metal == "Hg" and not cells.settings.flat_mercury
+                is_exempt = metal == "Hg" and cells.settings.mercury_soil_limit != "flat"
                 yield pool, np.where(cells.is_too_mineral, NOT_APPLICABLE, limit) if is_exempt else limit
 
-    dissolved = own_limit if own_limit is not None else _dissolved_limit(cells, metal)
+    if own_limit is None:
+        dissolved = mercury.dissolved() if metal == "Hg" else _dissolved_limit(cells, metal)
+    else:
+        dissolved = own_limit
     leaving = dissolved
     if own_limit is None and metal in cells.constants.children("free_from_reactive") and chosen != FLAT_LIMITS:
         leaving = _with_particles(cells, metal, dissolved)
@@ -76,8 +79,6 @@ def _soil_limits(cells: Cells, metal: str) -> Results:
 
 
 def _dissolved_limit(cells: Cells, metal: str) -> Array:
-    if metal == "Hg":
-        return _mercury_dissolved(cells)
     if not has_limit(metal, cells.settings):
         raise Absent(f"{metal}_crit_dissolved, or a set of limits that has {metal},")
     if cells.settings.limits == FLAT_LIMITS:
@@ -103,35 +104,6 @@ def _with_particles(cells: Cells, metal: str, dissolved: Array) -> Array:
     )
 
 
-def _mercury_in_soil(cells: Cells) -> Results:
-    if cells.settings.flat_mercury:
-        limit = cells.full(cells.constants["mercury.flat"])
-    else:
-        limit = limits.mercury_in_soil(
-            organic_matter=cells.organic_matter, limits=cells.settings.mercury_limits, constants=cells.constants
-        )
-    yield "reactive", limit
-    yield "total", limit
-
-
-def _mercury_dissolved(cells: Cells) -> Array:
-    """The limit always holds in the humus layer of forests. Elsewhere it holds unless the soil is too mineral."""
-    chosen, doc = cells.settings.mercury_limits, cells.doc_for("Hg", for_load=True)
-    limit = limits.mercury_dissolved(doc=doc, limits=chosen, constants=cells.constants)
-    if (error := cells.limit_error("Hg", cells.full(0))) is not None:
-        limit = limit * exp10(error)
-    if chosen == "tipping_2010":
-        return limit
-    try:
-        is_unknown = np.isnan(cells.organic_matter)
-    except Absent:
-        if "ecosystem" not in cells.inputs:
-            raise
-        is_unknown = np.ones(cells.size, dtype=bool)
-    elsewhere = np.where(is_unknown, np.nan, np.where(cells.is_too_mineral, NOT_APPLICABLE, limit))
-    return np.where(cells.is_forest, limit, elsewhere)
-
-
 def invertebrates(cells: Cells, metal: str) -> Results:
     limit = cells.full(cells.constants[f"{FLAT_LIMITS}.{metal}.reactive"])
     yield "crit_reactive_invertebrates", limit
@@ -142,10 +114,3 @@ def lead_by_ecec(cells: Cells, metal: str) -> Results:
     limit, held = limits.by_ecec(ecec=cells.ecec, nodes=cells.constants.group("soil_life.Pb"))
     cells.flag(Flag.ecec_held, held)
     yield "total", limit
-
-
-def humus_rain(cells: Cells, metal: str) -> Results:
-    limit = cells.constants[f"mercury.limit.{cells.settings.mercury_limits}"]
-    rain = cells.full(waters.NG_PER_MG * limit / waters.transfer_factor("humus", cells.constants))
-    yield "crit_rain_humus", rain
-    yield "load", waters.wet_deposition(rain=rain, precipitation=cells.given("precipitation"))

@@ -1,4 +1,6 @@
-"""Ion binding by fulvic acid and its diffuse layer, after Tipping's Humic Ion-Binding Model VI."""
+"""Ion binding by fulvic or humic acid and its diffuse layer, after Tipping's Humic Ion-Binding Model VI."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,9 +14,8 @@ SPREAD = np.array([-1 / 2, -1 / 6, 1 / 6, 1 / 2])
 BINDING_CATIONS = ("Al", "Fe", "Ca", "M")
 
 
-def _site_types(constants: Constants) -> tuple[Array, Array, Array]:
+def _site_types(k: Mapping[str, float], constants: Constants) -> tuple[Array, Array, Array]:
     """Return, for each type of site, its proton sites as 0 or 1, its abundance (mol/g) and its multiple of ΔLK2."""
-    k = constants.group("fulvic")
     single = (1 - k["f_b"] - k["f_t"]) * k["n_a"] / 4
     types = [(str(site), single if site <= 4 else single / 2, 0.0) for site in range(1, 9)]
     for kind, fraction in (("pairs", k["f_b"]), ("triples", k["f_t"])):
@@ -26,15 +27,16 @@ def _site_types(constants: Constants) -> tuple[Array, Array, Array]:
     return members, np.array([entry[1] for entry in types]), np.array([entry[2] for entry in types])
 
 
-class FulvicAcid:
+class HumicMatter:
     """The binding sites, with their constants for protons, Al, Fe(III), Ca and one trace metal.
 
-    Arrays have one column for each solution.
+    The `acid` is "fulvic" or "humic", which has the constants of the first where it has none of its own. Arrays have
+    one column for each solution.
     """
 
-    def __init__(self, metal: str, constants: Constants) -> None:
-        self.k = k = constants.group("fulvic")
-        self.members, self.abundance, boost = _site_types(constants)
+    def __init__(self, metal: str, constants: Constants, acid: str = "fulvic") -> None:
+        self.k = k = constants.group("fulvic") | constants.group(acid)
+        self.members, self.abundance, boost = _site_types(k, constants)
         self.proton_k = 10 ** np.concatenate([k["pk_a"] + SPREAD * k["dpk_a"], k["pk_b"] + SPREAD * k["dpk_b"]])
         rows = []
         for cation in BINDING_CATIONS:
@@ -66,15 +68,10 @@ class FulvicAcid:
         metal_charge = (affinity * (self.valence * ions + (self.valence - 1) * hydroxides)).sum(axis=0)
         return affinity * (ions + hydroxides), protons_bound + metal_charge - self.abundance @ self.members.sum(axis=1)
 
-    def diffuse_layer(self, *, fulvic: Array, charge: Array, ionic_strength: Array) -> tuple[Array, Array]:
-        """Return the layer's share of the water, and the counter-charge (eq/L) that it must hold.
-
-        `fulvic` is in g/L. The counter-charge is written so that it stays finite at zero charge or fulvic acid.
-        """
+    def layer_per_charge(self, *, charge: Array, ionic_strength: Array) -> Array:
+        """Return the diffuse layer's volume before any overlap, in L per eq of charge. It is finite at zero charge."""
         k = self.k
         shell = (k["radius"] + k["debye_length"] / np.sqrt(ionic_strength)) ** 3 - k["radius"] ** 3
         volume = LITRES_PER_M3 * AVOGADRO / k["molar_mass"] * 4 * np.pi / 3 * shell
-        volume_per_charge = volume * k["layer_charge_factor"] / (1 + k["layer_charge_factor"] * np.abs(charge))
-        share = fulvic * volume_per_charge * np.abs(charge)
-        squeeze = k["layer_overlap"] / (k["layer_overlap"] + share)
-        return share * squeeze, 1 / (volume_per_charge * squeeze)
+        found: Array = volume * k["layer_charge_factor"] / (1 + k["layer_charge_factor"] * np.abs(charge))
+        return found

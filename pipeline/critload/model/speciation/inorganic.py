@@ -8,6 +8,7 @@ from critload.names import Array, Mask
 
 GAS_CONSTANT = 8.314462618e-3  # kJ/mol/K
 KELVIN = 273.15
+NOTHING = 1e-40  # stands for zero under a logarithm
 
 # "M" is the trace metal.
 CHARGES = {"H": 1, "OH": -1, "CO3": -2, "Al": 3, "Fe": 3, "Ca": 2, "M": 2, "Na": 1, "Cl": -1, "NO3": -1, "SO4": -2}
@@ -21,6 +22,7 @@ LIGANDS = {
     "CO3": {"CO3": 1},
     "CO3_2": {"CO3": 2},
     "Cl": {"Cl": 1},
+    "Cl_2": {"Cl": 2},
 }
 
 
@@ -48,7 +50,7 @@ def fixed_log_activities(
     def log_k(reaction: str) -> float:
         return log_k_at_temperature(reaction, constants)
 
-    log_co2 = float(np.log10(constants["solution.co2_factor"] * constants["solution.co2_air"]))
+    log_co2 = float(np.log10(max(constants["solution.co2_factor"] * constants["solution.co2_air"], NOTHING)))
     exchange = np.where(organic, constants["aluminium.organic"], constants["aluminium.mineral"]) - ph
     return {
         "H": -ph,

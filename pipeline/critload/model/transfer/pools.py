@@ -132,7 +132,12 @@ class Pools:
 
     @cached_property
     def log_free(self) -> Array:
-        """From dissolved metal by the speciation, and else from the soil by a transfer function."""
+        """From dissolved metal by the speciation, and else from the soil by a transfer function.
+
+        Hg is always taken from the soil, by the speciation of its solid matter.
+        """
+        if self.metal == "Hg":
+            return self._first((lambda: self.reactive, self._log_free_mercury))
         return self._first(
             (lambda: self._known("dissolved"), lambda values: self._speciate(Solutions.log_activity, values)),
             (lambda: self.reactive, self._log_free),
@@ -148,6 +153,14 @@ class Pools:
             return self._log_through("free", reactive)
         self.flag_isotherm(reactive)
         return self.chain.log_free(reactive)
+
+    def _log_free_mercury(self, reactive: Array) -> Array:
+        cells = self.cells
+        if self.is_chosen("free") and choose("free", "Hg", cells.settings.transfer, cells.constants):
+            return self._log_through("free", reactive)
+        found = cells.suspensions.log_free("Hg", reactive)
+        cells.flag(Flag.not_converged, np.isnan(found) & np.isfinite(cells.ph + cells.organic_matter) & (reactive > 0))
+        return found
 
     def _dissolve(self, reactive: Array) -> Array:
         if self.chain:
