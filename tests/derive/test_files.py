@@ -88,7 +88,8 @@ def test_limits_in_the_soil_and_per_organic_matter(project):
     sites = soil | {"ecosystem": "grassland", "leaching": 0.3, "doc": 20}
     for metal, pool in (("Pb", "reactive"), ("Hg", "organic_matter"), ("Cd", "total")):
         limit = derive.hc(table, column="noec", metal=metal, pool=pool, out=project.folder / f"{metal}.toml")["hc"]
-    found = compute({"methods": {"derived": list(project.folder.glob("*.toml"))}}, **sites).iloc[0]
+    methods = {"derived": list(project.folder.glob("*.toml")), "transfer": {"dissolved": "freundlich"}}
+    found = compute({"methods": methods}, **sites).iloc[0]
     assert found.Pb_crit_dissolved == pytest.approx(critload.transfer("freundlich", "Pb", reactive=limit, **soil))
     assert found.Hg_crit_dissolved == pytest.approx(limit * 2 * 20 / 1000)
     reactive = critload.transfer("dutch_reactive", "Cd", total=limit, organic_matter=30, clay=10)
