@@ -74,7 +74,7 @@ def test_a_soil_at_one_limit_is_at_the_others(metal, limits):
 @pytest.mark.parametrize("receptor", [name for name in ON_LAND if name not in ("ecotoxicity", "vegetables")])
 def test_a_soil_at_a_receptors_limit_stands_still_at_its_load(receptor):
     soil = soils(2)
-    for metal in RECEPTORS[receptor].metals:
+    for metal in set(RECEPTORS[receptor].metals) - {"Ni"}:  # which has no way from soil to solution
         plain = run(metal, soil, receptors=(receptor,))
         pool = next((one for one in POOLS if f"{metal}_crit_{one}_{receptor}" in plain), "dissolved")
         limit = plain.get(f"{metal}_crit_{pool}_{receptor}")
@@ -126,10 +126,43 @@ def test_a_soils_solution_does_not_depend_on_the_limits_that_judge_it(metal):
         close(other[f"{metal}_dissolved"], first[f"{metal}_dissolved"], 0.01)
 
 
+@pytest.mark.parametrize(
+    ("metal", "choices"),
+    [
+        ("Hg", {"mercury_soil_limit": "free_ion"}),
+        ("Cd", {"limits": "uk_2003"}),
+        ("Pb", {"limits": "uk_2003"}),
+        ("Cu", {"is_doc_from_soil": True}),
+    ],
+)
+def test_a_soil_at_one_limit_is_at_the_others_by_any_choice(metal, choices):
+    soil, choices = soils(9), choices | {"receptors": ("ecotoxicity",)}
+    plain = run(metal, soil, implied_soil_limits=True, **choices)
+    close(plain[f"{metal}_crit_reactive_ecotoxicity"], plain[f"{metal}_crit_reactive"])
+    today = {f"{metal}_total": plain[f"{metal}_crit_total"], f"{metal}_deposition": plain[f"{metal}_cl"]}
+    found = run(metal, soil | today, accumulation_years=50, **choices)
+    for ours, limit in (("dissolved", "crit_dissolved"), ("log_activity", "crit_log_free"), ("standstill", "cl")):
+        close(found[f"{metal}_{ours}"], plain[f"{metal}_{limit}"])
+    close(found[f"{metal}_accumulation_load"], found[f"{metal}_standstill"])
+    assert set(found[f"{metal}_decision"]) == set(found[f"{metal}_outlook"]) == {1}
+
+
+@pytest.mark.parametrize(("metal", "pool"), list(product(("Pb", "Hg", "Zn"), POOLS[:2])))
+def test_a_soil_at_a_national_standard_stands_still_at_its_load(metal, pool):
+    soil = soils(10) | {f"{metal}_crit_{pool}": np.full(SIZE, 0.4 if metal == "Hg" else 60.0)}
+    found = run(metal, soil | {f"{metal}_{pool}": soil[f"{metal}_crit_{pool}"]}, receptors=("ecotoxicity",))
+    close(found[f"{metal}_limit_ratio"], np.ones(SIZE))
+    close(found[f"{metal}_standstill"], found[f"{metal}_cl"])
+
+
 CASES = [
     *((metal, limits, DEFAULT_RECEPTORS, False) for metal, limits in product(DEFAULT_METALS, SETS)),
-    *((metal, SETS[0], ON_LAND, added) for metal, added in product(("Cd", "Pb", "Hg"), (False, True))),
+    *((metal, SETS[0], ON_LAND[:17], added) for metal, added in product(("Cd", "Pb", "Hg"), (False, True))),
     *((metal, SETS[0], ("drinking_water", "vegetables"), False) for metal in ("Cd", "Pb", "Cu")),
+    # The lowest of the later receptors hide the first 17, which have their own cases above.
+    *((metal, SETS[0], ON_LAND, False) for metal in ("Cd", "Pb", "Hg")),
+    ("Zn", SETS[0], ("microbes", "plants", "added_per_organic_matter"), False),
+    ("Pb", "uk_2003", ("ecotoxicity", "german_precaution", "humus_respiration"), False),
 ]
 
 

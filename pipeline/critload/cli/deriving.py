@@ -168,3 +168,15 @@ def transfer(
     seed: Seed = 1,
 ) -> None:
     """A transfer function from your own soils, with its errors and calibration range."""
+
+
+@_verb
+def background(
+    table: Table,
+    column: Annotated[str, Option(metavar="NAME", help="The column of the metal.")],
+    metal: Metal,
+    reference: Annotated[str, Option(metavar="NAME", help="clay, or the column of an element that is all natural.")],
+    line: Annotated[str, Option(help="regression or baseline.")] = "regression",
+    unit: Unit = None,
+) -> None:
+    """The natural metal in a family of soils, as a line along clay or a reference element."""

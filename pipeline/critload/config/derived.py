@@ -28,34 +28,44 @@ POOLS = {
     "organic_matter": "mg/kg",
     "surface_water": "mg/m3",
 }
-_POSITIVE = re.compile(r"limit|ecec_.*|n")
+REFERENCES = ("reference_topsoil", "clay")
+_POSITIVE = re.compile(r"limit|ecec_.*|n|beta|sd")
 
 
 class Derived(Section):
     """It is `of` a pool or a function. `draws` are deviations: of coefficients, or of the logarithm of a limit."""
 
     format_version: int
-    kind: Literal["limit", "limit_function", "limit_by_ecec", "transfer"]
+    kind: Literal["limit", "limit_function", "limit_by_ecec", "transfer", "background"]
     metal: Literal[METALS]  # type: ignore[valid-type]
     of: str = ""
     source: str
     warnings: list[str] = []
     values: dict[str, Number]
     ranges: dict[str, Number] = {}
+    sensitivity: dict[Literal["mu", "beta", "sd"], Number] = {}
     fit: dict[str, Any] = {}
     draws: dict[str, Annotated[list[Number], Field(min_length=1)]] = {}
 
     @property
     def slot(self) -> str:
         """What it replaces. No two files may replace the same."""
+        if self.kind == "background":
+            return f"the background of {self.metal}"
         if self.kind == "transfer":
             return f"{FUNCTIONS[self.of].takes} to {FUNCTIONS[self.of].gives} {self.metal}"
         return f"the limit of {self.metal} {'in surface water' if self.of == 'surface_water' else 'for soil life'}"
 
+    @property
+    def receptor(self) -> str:
+        return "surface_water" if self.of == "surface_water" else "ecotoxicity"
+
     def check(self) -> None:
         needed, allowed = {"limit"}, set[str]()
         drawn = {"intercept"} if self.kind == "limit" else {"intercept", "slope"}
-        if self.of not in {"limit": list(POOLS), "transfer": list(OWN)}.get(self.kind, [""]):
+        if self.of not in {"limit": list(POOLS), "transfer": list(OWN), "background": list(REFERENCES)}.get(
+            self.kind, [""]
+        ):
             raise InputError(f'of = "{self.of}" does not go with its kind.')
         if self.of == "organic_matter" and self.metal != "Hg":
             raise InputError("only Hg has its limit per kg of organic matter.")
@@ -66,15 +76,23 @@ class Derived(Section):
         elif self.kind == "limit_function":
             reactive = {f"reactive_{name}" for name in ("ph", "om", "intercept") if self.metal not in ("Hg", "Ni")}
             needed = {"alpha", "gamma"} | reactive
+        elif self.kind == "background":
+            needed = {"intercept", "slope"}
         elif self.kind == "limit_by_ecec":
             needed = {name for name in self.values if re.fullmatch(r"ecec_(?!0+$)\d+(_\d+)?", name)} or {"ecec_16"}
         if wrong := (needed - set(self.values)) | (set(self.values) - needed - allowed):
             raise InputError(f"its values lack, or should not have, {listing(sorted(wrong))}.")
         if (
-            any(value <= 0 for name, value in self.values.items() if _POSITIVE.fullmatch(name))
+            any(
+                value <= 0
+                for name, value in [*self.values.items(), *self.sensitivity.items()]
+                if _POSITIVE.fullmatch(name)
+            )
             or self.values.get("se", 0) < 0
         ):
             raise InputError("a limit, exponent or error in it is not above 0.")
+        if self.sensitivity and (len(self.sensitivity) != 2 or "mu" not in self.sensitivity):
+            raise InputError("its sensitivity needs mu, and beta or sd.")
         if set(self.draws) - drawn or len({len(one) for one in self.draws.values()}) > 1:
             raise InputError("its draws do not match its values.")
 
@@ -104,12 +122,12 @@ def _constants(derived: Derived, settings: Settings) -> Mapping[str, float]:
         return {f"own_limit.{metal}.{name}": value for name, value in values.items()} | ranges
     if derived.of == "organic_matter":
         return {f"mercury.limit.{settings.mercury_limits}": values["limit"]}
+    if derived.kind == "background":
+        return {f"own_background.{metal}.{derived.of}.{name}": value for name, value in values.items()}
     if derived.kind == "limit":
-        return {
-            f"surface_water.{metal}" if derived.of == "surface_water" else f"own_limit.{metal}.{derived.of}": values[
-                "limit"
-            ]
-        }
+        limit = f"surface_water.{metal}" if derived.receptor == "surface_water" else f"own_limit.{metal}.{derived.of}"
+        prefix = f"own_sensitivity.{derived.receptor}.{metal}"
+        return {limit: values["limit"]} | {f"{prefix}.{name}": value for name, value in derived.sensitivity.items()}
     limits = settings.free_ion_limits(metal)
     if limits == FLAT_LIMITS:
         raise InputError(f'a limit function cannot go with methods.limits = "{FLAT_LIMITS}". Remove one.')
@@ -137,17 +155,19 @@ def with_derived(settings: Settings, paths: list[str], files: Files, findings: F
                     value,
                     derived.source,
                     "derived",
-                    POOLS.get(derived.of, ""),
+                    "" if name.startswith("own_sensitivity") else POOLS.get(derived.of, ""),
                     above=0 if value > 0 and "limit" in name else -math.inf,
                 )
                 for name, value in _constants(derived, settings).items()
             }
             settings = replace(settings, constants=settings.constants.extended(entries))
-            receptor = "surface_water" if derived.of == "surface_water" else "ecotoxicity"
+            receptor = derived.receptor
             if derived.metal not in settings.metals or derived.metal not in RECEPTORS[receptor].metals:
                 warn(
                     f"this run has no {derived.metal}{' in waters' * (receptor != 'ecotoxicity')}, so it has no effect."
                 )
+            elif derived.kind == "background":
+                continue
             elif derived.kind == "limit_function" and derived.metal == "Hg" and not settings.is_mercury_by_free_ion:
                 warn(
                     'it gives only Hg_crit_log_free. For limits and loads, set methods.mercury_soil_limit = "free_ion".'

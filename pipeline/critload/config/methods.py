@@ -22,6 +22,14 @@ _OTHER_METHODS = (
     ("methods.mercury_soil_limit", "free_ion", "Hg in the soil at the limit of its free ion", "suspension"),
     ("methods.transfer", "", "By default, soil to solution by the free ion, through both limits", "free_from_reactive"),
     ("methods.speciation", "table, direct", "Humic Ion-Binding Model VI with inorganic complexes", "fulvic"),
+    ("methods.limit_range", "low, high", "An end of a limit's published range", "recommended_soil"),
+    ("methods.affected_percent", "", "Limits for any share of species, and the share affected today", "microbes"),
+    ("methods.acceptable_intake", "", "The standards of wheat and fish from an intake", "diet"),
+    ("methods.doc", "soil", "DOC from organic matter and pH", "doc_from_soil"),
+    ("methods.fish_water", "brackish", "Hg in the fish of salt and brackish water", "fish_brackish"),
+    ("inputs.lake_ph", "", "Hg in fish by the lake's pH", "fish_by_ph"),
+    ("inputs.Hg_rain", "", "Hg in humus and pike, before and at steady state", "mercury_survey"),
+    ("inputs.Hg_air", "", "The critical level of Hg in the air", "mercury_in_air"),
     ("inputs.precipitation", "", "The water flux from rain and temperature", "leaching"),
     ("inputs.M_parent", "", "Weathering from the parent material", "weathering"),
 )
@@ -29,6 +37,16 @@ _WITHOUT_CONSTANTS = (
     ("methods.health_routes", "added", "Routes to people add up", "published", f"{_BERLIN} 4.3.5"),
     ("inputs.yield", "", "Uptake as share x yield x content", "published", f"{_BERLIN} 7.5, Eq. 3"),
     ("inputs.M_total", "", "Stand-still load and decision classes", "published", f"{_BERLIN} 4.3"),
+    ("inputs.M_crit_total", "", "A national standard, also as M_crit_reactive", "published", f"{_BERLIN} 6.4"),
+    ("inputs.M_subsoil", "", "The background from a reference element", "published", f"{_BERLIN} 4.3.3.2"),
+    ("methods.implied_soil_limits", "true", "Reactive metal at each dissolved limit", "published", f"{_BERLIN} 7.1"),
+    (
+        "methods.accumulation_years",
+        "",
+        "The load that fills the soil to its limit, which the source advises against",
+        "assumed",
+        f"Our reading of {_BERLIN}s 4.3.2 and 7.2, which print no equation",
+    ),
     ("time", "", "Soil metal through time, critical time and target load", "published", f"{_BERLIN}s 4.3.2 and 6.4"),
 )
 

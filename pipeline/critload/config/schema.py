@@ -73,7 +73,7 @@ def _dotted(table: Any, prefix: str = "") -> Any:
 _LIST, _UNIQUE = BeforeValidator(listed), AfterValidator(lambda names: list(dict.fromkeys(names)))
 _CONSTANTS = default_constants()
 _ECOSYSTEM_KEYS = [*_CONSTANTS.children("ecosystems.arable"), *(f"{metal}_other_inputs" for metal in METALS)]
-_FISH = dict.fromkeys([*_CONSTANTS.children("fish_balance"), *_CONSTANTS.children("fish_empirical")])
+_FISH = {fish: None for name in ("balance", "empirical", "brackish") for fish in _CONSTANTS.children(f"fish_{name}")}
 LIMITS = (*_CONSTANTS.children("free_ion"), FLAT_LIMITS)
 ReceptorName = Annotated[str, one_of(RECEPTORS)]
 Ecosystems = Annotated[list[Annotated[str, one_of(ECOSYSTEMS[1:])]], _LIST, Field(min_length=1)]
@@ -107,6 +107,13 @@ class Methods(Section):
     transfer: Annotated[dict[Annotated[str, one_of(STEPS)], Names], AfterValidator(_fitting)] = {}
     derived: Annotated[Names, _UNIQUE] = []
     fish: Annotated[str, one_of(_FISH)] = "pike"
+    fish_water: Literal["fresh", "brackish"] = "fresh"
+    limit_range: Literal["central", "low", "high"] = "central"
+    affected_percent: Annotated[Number, Field(ge=0.1, le=99.9)] = 5
+    acceptable_intake: dict[Annotated[str, one_of(_CONSTANTS.children("diet"))], Annotated[Number, Field(gt=0)]] = {}
+    implied_soil_limits: bool = False
+    accumulation_years: Annotated[Number, Field(ge=1, le=1e5)] | None = None
+    doc: Literal["ecosystem", "soil"] = "ecosystem"
 
 
 class Series(TableOptions):

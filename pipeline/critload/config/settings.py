@@ -14,13 +14,16 @@ from critload.errors import Findings, InputError, at, listing
 from critload.inputs.files.paths import Files
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.values.plausibility import check_constant
-from critload.model.cells import FORESTS
-from critload.model.constants import Constants
+from critload.model.cells import FORESTS, given_limits
+from critload.model.constants import Constant, Constants
+from critload.model.equations.food_chain import food_standard
 from critload.model.equations.loads import harvest_uptake
 from critload.model.receptors.catalogue import RECEPTORS, WATER_RECEPTORS
 from critload.model.receptors.soil_life import has_limit
 from critload.model.settings import DEFAULT_LIMITS, DEFAULT_RECEPTORS, FLAT_LIMITS, Settings
 from critload.model.transfer.catalogue import FUNCTIONS, SPECIATION, refusal
+
+_FOOD_STANDARDS = {"Cd": "wheat.Cd.limit", "Hg": "fish.limit"}
 
 
 def model_settings(config: Config, files: Files, findings: Findings, *, is_large: bool) -> Settings:
@@ -36,17 +39,25 @@ def model_settings(config: Config, files: Files, findings: Findings, *, is_large
         add_health_routes=methods.health_routes == "added",
         transfer={step: tuple(names) for step, names in methods.transfer.items()},
         fish=methods.fish,
+        fish_water=methods.fish_water,
+        limit_range=methods.limit_range,
+        affected_percent=methods.affected_percent,
+        implied_soil_limits=methods.implied_soil_limits,
+        accumulation_years=methods.accumulation_years,
+        is_doc_from_soil=methods.doc == "soil",
         default_doc=_forests_with_default_doc(config),
         interpolate=methods.speciation == "table" or (methods.speciation == "auto" and is_large),
     )
     settings = with_derived(settings, methods.derived, files, findings)
     settings = replace(settings, constants=_constants(config, settings.constants, findings))
     for name, metal in settings.resamples:
-        if name == "limit" and f"{metal}_crit_dissolved" in config.inputs:
-            findings.problems.append(f"methods.derived: it and inputs.{metal}_crit_dissolved give a limit. Keep one.")
+        for pool in given_limits(metal, config.inputs) if name == "limit" else ():
+            findings.problems.append(f"methods.derived: it and inputs.{metal}_crit_{pool} give a limit. Keep one.")
+    settings = _with_food_standards(config, settings, findings)
     settings = _with_ecosystems(config, settings, findings)
     settings = _with_metals_that_have_limits(config, settings, findings)
-    _check_receptors(settings, findings)
+    settings = _with_checked_receptors(settings, findings)
+    _warn_of_choices(config, settings, findings)
     if config.time:
         with findings.collect():
             settings = replace(settings, timeline=timeline(config, config.time, settings.metals, files, findings))
@@ -86,6 +97,49 @@ def _constants(config: Config, constants: Constants, findings: Findings) -> Cons
     return constants
 
 
+def _with_food_standards(config: Config, settings: Settings, findings: Findings) -> Settings:
+    constants = settings.constants
+    for metal, intake in config.methods.acceptable_intake.items():
+        name, standard = _FOOD_STANDARDS[metal], food_standard(metal, intake, constants)
+        if name in config.constants:
+            findings.problems.append(f"methods.acceptable_intake.{metal}: constants.{name} sets the same. Keep one.")
+        dry_share = constants.group(f"diet.{metal}").get("dry_share", 1)
+        source = f"An acceptable intake of {intake:g} µg/day"
+        constants = constants.extended({name: Constant(standard / dry_share, source, "derived", "mg/kg", above=0)})
+    return replace(settings, constants=constants)
+
+
+def _warn_of_choices(config: Config, settings: Settings, findings: Findings) -> None:
+    """Tell of the choices that no chosen receptor heeds, and of those that their own sources doubt."""
+    methods, constants = config.methods, settings.constants
+    ranged = [name for name in RECEPTORS if any(key.endswith(methods.limit_range) for key in constants.group(name))]
+    for key, is_set, heeding in (
+        ("limit_range", methods.limit_range != "central", ranged),
+        (
+            "affected_percent",
+            methods.affected_percent != 5,
+            [name for name, one in RECEPTORS.items() if one.sensitivity],
+        ),
+        ("fish_water", methods.fish_water != "fresh", ["fish_balance"]),
+        ("acceptable_intake.Cd", "Cd" in methods.acceptable_intake, ["wheat"]),
+        ("acceptable_intake.Hg", "Hg" in methods.acceptable_intake, [one for one in RECEPTORS if "fish_" in one]),
+    ):
+        if is_set and set(heeding).isdisjoint(settings.receptors):
+            findings.warn(f"methods.{key}: it has no effect without one of the receptors {listing(heeding, 12)}.")
+    if methods.accumulation_years:
+        findings.warn(
+            "methods.accumulation_years: such a load fills the soil to its limit, and then beyond. The Berlin meeting "
+            "advises against it (Schütze et al. 2003, 4.3). It changes no critical load or exceedance."
+        )
+    if settings.is_doc_from_soil:
+        findings.warn(
+            "methods.doc: inputs.doc takes its place, so it has no effect."
+            if "doc" in config.inputs
+            else "methods.doc: the function is for extracts of forest soils. It gives several times the DOC of "
+            "drainage water, and so higher loads."
+        )
+
+
 def _with_ecosystems(config: Config, settings: Settings, findings: Findings) -> Settings:
     constants = settings.constants
     per_yield: dict[str, dict[str, float]] = {}
@@ -113,9 +167,7 @@ def _with_ecosystems(config: Config, settings: Settings, findings: Findings) -> 
 def _with_metals_that_have_limits(config: Config, settings: Settings, findings: Findings) -> Settings:
     """Without a limit for soil life, drinking water alone would give a load that is far too high."""
     without = [
-        metal
-        for metal in settings.metals
-        if not has_limit(metal, settings) and f"{metal}_crit_dissolved" not in config.inputs
+        metal for metal in settings.metals if not has_limit(metal, settings) and not given_limits(metal, config.inputs)
     ]
     if not without or "ecotoxicity" not in settings.receptors:
         return settings
@@ -128,7 +180,7 @@ def _with_metals_that_have_limits(config: Config, settings: Settings, findings: 
     return replace(settings, metals=tuple(metal for metal in settings.metals if metal not in without))
 
 
-def _check_receptors(settings: Settings, findings: Findings) -> None:
+def _with_checked_receptors(settings: Settings, findings: Findings) -> Settings:
     for name in settings.receptors:
         metals = RECEPTORS[name].metals
         if name not in DEFAULT_RECEPTORS and settings.metals and set(metals).isdisjoint(settings.metals):
@@ -136,9 +188,11 @@ def _check_receptors(settings: Settings, findings: Findings) -> None:
                 f'methods.receptors: "{name}" has a usable relation only for {listing(metals)}, not for '
                 f"{listing(settings.metals)}. Remove it, or widen run.metals."
             )
-        species = ["pike"] if name == "fish_rain" else settings.constants.children(name)
+        table = settings.fish_uptake if name == "fish_balance" else name
+        species = ["pike"] if name == "fish_rain" else settings.constants.children(table)
         if name.startswith("fish_") and settings.fish not in species:
             findings.problems.append(f'methods.fish: "{name}" has values only for {listing(species)}. Choose one.')
+            settings = replace(settings, fish="pike")  # so that the other faults can still be found
     for name in settings.applies_to:
         if name in WATER_RECEPTORS:
             findings.problems.append(
@@ -146,6 +200,7 @@ def _check_receptors(settings: Settings, findings: Findings) -> None:
             )
         elif name not in settings.receptors:
             findings.warn(f"methods.applies_to.{name}: it is not among methods.receptors, so this has no effect.")
+    return settings
 
 
 def settings_of(config: ConfigLike | None) -> Settings:

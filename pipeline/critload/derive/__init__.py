@@ -10,6 +10,7 @@ from critload.derive.hazard import hc
 from critload.derive.limit_functions import limit_function
 from critload.derive.result import Derivation
 from critload.derive.rows import Reading
+from critload.derive.soil_families import background
 from critload.derive.transfer_functions import transfer
 
-__all__ = ["Derivation", "Reading", "ec10", "ecec", "hc", "limit_function", "transfer"]
+__all__ = ["Derivation", "Reading", "background", "ec10", "ecec", "hc", "limit_function", "transfer"]

@@ -13,6 +13,7 @@ from critload.derive.plots import CURVE, LIMIT, POINTS, logarithmic, titled
 from critload.derive.result import Derivation, PathLike, conclude, kept_draws
 from critload.derive.rows import Reading, Rows, TableLike, one_substance, reading_rows
 from critload.errors import InputError
+from critload.model.equations.sensitivity import quantile
 from critload.names import Array, Mask
 
 if TYPE_CHECKING:
@@ -118,7 +119,11 @@ def hc(
             )
             limit = value / factor * options.to_standard(rows, unit, POOLS[target[1]])
             deviations = kept_draws({"intercept": estimate.draws - estimate.log_hc}, estimate.draws)
-            about = {"kind": "limit", "metal": target[0], "of": target[1], "source": how}
+            about: dict[str, Any] = {"kind": "limit", "metal": target[0], "of": target[1], "source": how}
+            if method != "bootstrap" and target[1] != "organic_matter":  # It is moved to pass through `hc`.
+                name, scale = ("sd", values["sd_log"]) if method == "lognormal" else ("beta", values["beta"])
+                mu = math.log10(limit * factor) - scale * quantile(percent, is_normal=name == "sd")
+                about["sensitivity"] = {"mu": float(mu), name: float(scale)}
             return about | {"values": {"limit": limit}, "draws": deviations}
 
         return conclude(

@@ -79,7 +79,7 @@ def conclude(
     picture = _target(rows, plot, "plot", (".png", ".svg", ".pdf"))
     if target and derived:
         content = Derived(format_version=FORMAT_VERSION, **derived()).model_dump(exclude_defaults=True)
-        draws = content.pop("draws")
+        draws = content.pop("draws", {})
         fit = {key: value for key, value in values.items() if isinstance(value, str | int | float)}
         text = tomli_w.dumps(content | {"fit": fit, "warnings": rows.findings.warnings})
         lines = [f"{name} = {found}" for name, found in draws.items()]

@@ -74,6 +74,7 @@ QUANTITIES = {
         aliases=("oc", "soc"),
     ),
     "clay": replace(_CONTENT, title="clay", credible=(1, 100), usual=(1, 60)),
+    "silt": replace(_CONTENT, title="silt", credible=(1, 100), usual=(1, 85)),
     "doc": Quantity(
         "dissolved organic carbon",
         "mg/L",
@@ -145,6 +146,10 @@ QUANTITIES = {
     "lake_share": Quantity("the lake's share of the catchment", "fraction", (0, 1), mistakes=_PERCENT),
     "runoff_share": Quantity("runoff's share of a lake's Hg", "fraction", (0, 1), mistakes=_PERCENT),
     "lake_doc": Quantity("the lake's dissolved organic carbon", "mg/L", (0, 500)),
+    "lake_ph": replace(_PH, title="the lake's pH"),
+    "methylmercury_share": Quantity("the methylated share of Hg in water", "fraction", (1e-4, 1), mistakes=_PERCENT),
+    "reference_topsoil": Quantity("a reference element in the topsoil", "mg/kg", (1e-6, 1e6), zero_is_missing=True),
+    "reference_subsoil": Quantity("a reference element in the subsoil", "mg/kg", (1e-6, 1e6), zero_is_missing=True),
 }
 QUANTITIES["runoff"] = replace(QUANTITIES["leaching"], title="runoff")
 
@@ -157,6 +162,9 @@ _IN_SOIL = {
     "edta": "by EDTA",
     "nh4no3": "by ammonium nitrate",
     "background": "background",
+    "subsoil": "in the subsoil",
+    "crit_total": "total limit",
+    "crit_reactive": "reactive limit",
 }
 _PER_KM2 = (('g/km2/yr. Set unit = "g/km2/yr"', 0.01),)
 for _metal in METALS:
@@ -188,12 +196,14 @@ for _metal in METALS:
         "retention": QUANTITIES["retention"],
         **{pool: replace(_soil, title=title, zero_is_missing=pool != "background") for pool, title in _IN_SOIL.items()},
         "dissolved": Quantity("dissolved", "mg/m3", (0, 1e6)),
+        "in_water": Quantity("in surface water", "mg/m3", (0, 1e6)),
         "crit_dissolved": Quantity("dissolved limit", "mg/m3", (0, 1e6)),
     }.items():
         QUANTITIES[f"{_metal}_{_name}"] = replace(_quantity, title=f"{_metal} {_quantity.title}", metal=_metal)
 QUANTITIES |= {
     "Hg_wet_deposition": replace(QUANTITIES["Hg_deposition"], title="Hg wet deposition"),
     "Hg_rain": Quantity("Hg in precipitation", "ng/L", (0, 1e4), usual=(0.3, 100), resampling="bilinear", metal="Hg"),
+    "Hg_air": Quantity("Hg in the air", "ng/m3", (0, 1e6), usual=(0.3, 100), resampling="bilinear", metal="Hg"),
     "Hg_sedimentation": Quantity("Hg sedimentation", FLUX, (0, 1e3), usual=(0, 3), mistakes=_PER_KM2, metal="Hg"),
 }
 

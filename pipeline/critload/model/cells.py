@@ -1,6 +1,6 @@
 """A set of cells, and their soil and site properties from whichever inputs are there."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -25,6 +25,11 @@ class Absent(Exception):
 def ecosystem_defaults(name: str, constants: Constants) -> list[float]:
     """Return the default of an input for each ecosystem code."""
     return [np.nan] + [constants[f"ecosystems.{kind}.{name}"] for kind in ECOSYSTEMS[1:]]
+
+
+def given_limits(metal: str, inputs: Container[str]) -> list[str]:
+    """Return the pools in which the user gives a limit for soil life. The first, nearest the solution, counts."""
+    return [pool for pool in ("dissolved", "reactive", "total") if f"{metal}_crit_{pool}" in inputs]
 
 
 class _Part(Mapping[str, Array]):
@@ -162,8 +167,17 @@ class Cells:
 
     @cached_property
     def doc(self) -> Array:
+        if self.is_doc_from_soil:
+            k, ph, om = self.constants.group("calibration.german.Pb"), self.ph, self.organic_matter
+            is_outside = outside(ph, k["ph_low"], k["ph_high"]) | outside(om, k["om_low"], k["om_high"])
+            self.flag(Flag.transfer_extrapolated, is_outside)
+            return self._times_error("doc", soil.extract_doc(ph=ph, organic_matter=om, constants=self.constants))
         doc = np.where(self.has_humus_doc, self.constants["humus.doc"], self.or_default("doc"))
         return self._times_error("doc", doc)
+
+    @property
+    def is_doc_from_soil(self) -> bool:
+        return self.settings.is_doc_from_soil and "doc" not in self.inputs
 
     @cached_property
     def has_humus_doc(self) -> Mask:
@@ -227,7 +241,7 @@ class Cells:
     @cached_property
     def is_too_mineral(self) -> Mask:
         """Where the limit of Hg does not hold. That of de Vries et al. (2007) is for organic soils alone."""
-        is_own = "Hg_crit_dissolved" in self.inputs or self.constants.children("own_limit.Hg")
+        is_own = given_limits("Hg", self.inputs) or self.constants.children("own_limit.Hg")
         if not self.settings.mercury_holds_anywhere and not is_own:
             with suppress(Absent):
                 om = self.organic_matter

@@ -11,13 +11,16 @@ import numpy as np
 from critload.model.cells import Absent, Cells
 from critload.model.flags import Flag
 from critload.model.missing import finite_or_missing
-from critload.model.receptors.base import Assessment, assess
+from critload.model.receptors import mercury
+from critload.model.receptors.base import NOT_APPLICABLE, Assessment, assess
 from critload.model.receptors.catalogue import RECEPTORS, receptors_for
 from critload.model.receptors.combining import Load, combine, exceedance_name, scenario_suffix
 from critload.model.settings import Settings, Timeline
 from critload.model.soil_metal import future, present
+from critload.model.soil_metal.background import natural_metal
 from critload.model.soil_metal.future import Outlook
 from critload.model.soil_metal.topsoil import Topsoil, measured_pools
+from critload.model.transfer.pools import Pools
 from critload.names import ECOSYSTEMS, NO_ECOSYSTEM, Array
 
 
@@ -103,6 +106,8 @@ def evaluate(inputs: Mapping[str, Array], settings: Settings) -> Evaluation:
             _derived_terms(results, metal)
             on_soil = {name: one for name, one in assessments.items() if not one.receptor.is_apart}
             _present_and_future(results, metal, on_soil, loads)
+            if settings.implied_soil_limits:
+                _implied_soil_limits(results, metal, on_soil)
 
     if "ecosystem" in flat:
         done.results["ecosystem"] = flat["ecosystem"]
@@ -118,13 +123,16 @@ def preview(names: Iterable[str], settings: Settings) -> Evaluation:
 
 
 def _receptors(results: _Results, metal: str) -> dict[str, Assessment]:
-    assessments = {}
-    for name, receptor in receptors_for(metal, results.cells.settings).items():
+    assessments, inputs = {}, results.cells.inputs
+    for name, receptor in receptors_for(metal, results.cells.settings, inputs).items():
         assessments[name] = found = assess(results.cells, metal, name, receptor)
         for result, values in found.results.items():
             kind = "waters" if receptor.group == "waters" else "load" if result.startswith("cl_") else "soil"
             if results.cells.settings.wants(f"{metal}_{result}"):
                 results.put(f"{metal}_{result}", values, kind)
+        if receptor.sensitivity and receptor.group == "waters" and f"{metal}_in_water" in inputs:
+            affected = receptor.sensitivity(results.cells, metal).affected(inputs[f"{metal}_in_water"])
+            results.put(f"{metal}_affected_{name}", affected, "waters")
         if found.lacking:
             results.done.left_out.setdefault(found.lacking, []).append(f"{metal}_cl_{name}")
     return assessments
@@ -156,7 +164,7 @@ def _loads(results: _Results, metal: str, assessments: Mapping[str, Assessment])
 
 
 def _derived_terms(results: _Results, metal: str) -> None:
-    """Show the terms of the balance that were worked out from their parts."""
+    """Show the terms of the balance that were worked out from their parts, the background, and Hg in the air."""
     cells = results.cells
     with results.unless_absent():
         if f"{metal}_content" in cells.inputs or f"{metal}_uptake" in cells.settings.per_yield:
@@ -164,6 +172,25 @@ def _derived_terms(results: _Results, metal: str) -> None:
     with results.unless_absent():
         if f"{metal}_parent" in cells.inputs:
             results.put(f"{metal}_weathering", cells.weathering(metal))
+    with results.unless_absent(f"{metal}_background"):
+        if f"{metal}_background" not in cells.inputs and (natural := natural_metal(cells, metal)) is not None:
+            results.put(f"{metal}_background", natural, "soil")
+    with results.unless_absent("Hg_air_ratio"):
+        for name, values in mercury.in_air(cells) if metal == "Hg" and "Hg_air" in cells.inputs else ():
+            results.put(f"Hg_{name}", values)
+
+
+def _implied_soil_limits(results: _Results, metal: str, assessments: Mapping[str, Assessment]) -> None:
+    """Give the reactive metal at each limit of the solution, where the receptor has no limit in the soil."""
+    pools = Pools(results.cells, metal, {})
+    for name, one in assessments.items():
+        result, limit = f"{metal}_crit_reactive_{name}", one.solution_limit
+        is_needed = name == "ecotoxicity" or one.terms.keys().isdisjoint(("reactive", "total"))
+        if limit is not None and is_needed and results.cells.settings.wants(result, "flags"):
+            with results.unless_absent(result):
+                reactive = pools.isotherm.inverse(np.where(limit == NOT_APPLICABLE, np.nan, limit))
+                pools.flag_isotherm(reactive)
+                results.put(result, reactive, "soil")
 
 
 def _present_and_future(
@@ -173,14 +200,15 @@ def _present_and_future(
     names = [
         f"{metal}_{name}" for name in ("standstill", "log_activity", "limit_ratio", "limit_exceedance", "decision")
     ]
-    later = future.names(metal, settings.timeline)
+    names += [f"{metal}_affected_{name}" for name in assessments]
+    later = future.names(metal, settings)
     if not settings.wants(*names, *later, *(f"{metal}_{pool}" for pool in ("total", "reactive", "dissolved"))):
         return
     soil, timeline = Topsoil(measured_pools(cells, metal), assessments, loads), settings.timeline or Timeline()
     state = _present(results, soil) if soil.today.known else None
 
     has_start = soil.today.known or timeline.initial != "present"
-    is_asked = settings.timeline or "bulk_density" in cells.inputs
+    is_asked = settings.timeline or settings.accumulation_years or "bulk_density" in cells.inputs
     if has_start and is_asked and "cl" in loads and settings.wants(*later):
         with results.unless_absent(*later):
             for name, values in future.results(soil):
@@ -204,6 +232,10 @@ def _present(results: _Results, soil: Topsoil) -> present.State | None:
     with results.unless_absent():
         if results.cells.settings.wants(f"{metal}_log_activity"):
             results.put(f"{metal}_log_activity", today.log_free, "soil")
+    for name, one in soil.assessments.items():
+        if one.receptor.sensitivity and results.cells.settings.wants(result := f"{metal}_affected_{name}"):
+            with results.unless_absent(result):
+                results.put(result, present.affected(soil, one, one.receptor.sensitivity(soil.cells, metal)), "soil")
     with results.unless_absent(f"{metal}_limit_ratio"):
         state = present.state(soil)
         results.put(f"{metal}_limit_ratio", state.ratio, "soil")

@@ -37,8 +37,11 @@ _BY_METAL = {
     "crit_log_free": ("log mol/L", "Critical limit of the free {0} ion"),
     "crit_(reactive|total)": ("mg/kg", "Critical limit of {1} {0}"),
     "crit_(reactive|total)_(.+)": ("mg/kg", "Critical limit of {1} {0} for {2}"),
+    "crit_dissolved_(.+)": ("mg/m3", "Critical limit of dissolved {0} for {1}"),
     "crit_dissolved": ("mg/m3", "Critical limit of dissolved {0}"),
     "crit_surface_water": ("mg/m3", "Critical limit of {0} in surface water"),
+    "crit_(.+_water)": ("mg/m3", "Critical limit of {0} in surface water for {1}"),
+    "crit_air": ("ng/m3", "Critical level of {0} in the air"),
     "crit_rain_(.+)": ("ng/L", "Critical limit of {0} in precipitation for {1}"),
     "cl": (FLUX, "Critical load of {0}"),
     "cl_(.+)_rain": (FLUX, "Critical wet deposition of {0} for {1}"),
@@ -58,6 +61,14 @@ _BY_METAL = {
     "limit_ratio": ("1", "Present {0} over its critical limit"),
     "critical_time": ("yr", "Time until dissolved {0} crosses its limit"),
     "target_load": (FLUX, "Target load of {0}"),
+    "accumulation_load": (FLUX, "Input of {0} that fills the soil to its limit"),
+    "affected_(.+)": ("%", "Species potentially affected by present {0}, for {1}"),
+    "background": ("mg/kg", "Natural {0} in the soil"),
+    "air_ratio": ("1", "{0} in the air over its critical level"),
+    "in_humus": ("mg/kg", "{0} in the organic matter of humus before steady state"),
+    "in_humus_steady": ("mg/kg", "{0} in the organic matter of humus at steady state"),
+    "in_fish": ("mg/kg", "{0} in pike before steady state"),
+    "in_fish_steady": ("mg/kg", "{0} in pike at steady state"),
 }
 
 

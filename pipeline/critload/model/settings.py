@@ -47,6 +47,12 @@ class Settings:
     add_health_routes: bool = False
     transfer: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     fish: str = "pike"
+    fish_water: str = "fresh"
+    limit_range: str = "central"
+    affected_percent: float = 5
+    implied_soil_limits: bool = False
+    accumulation_years: float | None = None
+    is_doc_from_soil: bool = False
     per_yield: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     other_inputs: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     default_doc: tuple[str, ...] = ()
@@ -66,6 +72,11 @@ class Settings:
     def mercury_holds_anywhere(self) -> bool:
         """Whether the limit of Hg is one of Tipping et al. (2010), which are for mineral soils too."""
         return self.mercury_limits == TIPPING_LIMITS or self.is_mercury_by_free_ion
+
+    @property
+    def fish_uptake(self) -> str:
+        """The start of the names of the constants for Hg in fish over Hg in their water."""
+        return "fish_brackish" if self.fish_water == "brackish" else "fish_balance"
 
     def free_ion_limits(self, metal: str) -> str:
         """Return the set from which a metal takes the limit of its free ion."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Absent, Cells, given_limits
 from critload.model.equations import limits, soil
 from critload.model.equations.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.evaluate import Evaluation, evaluate
@@ -85,6 +85,7 @@ class _Tracer:
         doc = (
             f"Default for a forest's humus: {self.cite('humus.doc')}" if cells.has_humus_doc[0] else self.origin("doc")
         )
+        doc = f"From organic matter and pH; {self.cite('doc_from_soil')}" if cells.is_doc_from_soil else doc
         yield from self.term(part, "Dissolved organic carbon", lambda: cells.doc, "mg/L", doc)
         from_climate = f"From precipitation and temperature; {self.cite('leaching')}"
         yield from self.result(part, "leaching", "As given" if self.given("leaching") else from_climate)
@@ -155,6 +156,12 @@ class _Tracer:
             return
         source = self.cite(f"{receptor.constants[0]}.{metal}") if receptor.constants else ""
         source = source or receptor.source
+        if name == "ecotoxicity" and (given := given_limits(metal, self.cells.inputs)) and given[0] != "dissolved":
+            source = f"inputs.{metal}_crit_{given[0]}"
+        if any(key.endswith(self.settings.limit_range) for key in self.constants.group(f"{name}.{metal}")):
+            source += f"; the {self.settings.limit_range} end of its range"
+        if receptor.sensitivity and receptor.constants == (name,) and name != "surface_water":
+            source += f"; for {self.settings.affected_percent:g} % of species"
         sources = {} if source else self._limit_sources(metal)
         for pool, own in sources.items():
             yield from self.result(part, f"{metal}_crit_{pool}", own)
@@ -165,7 +172,7 @@ class _Tracer:
             how = self._function("reactive", metal)
             yield from self.term(part, "As reactive metal", lambda: terms["reactive"], "mg/kg", how)
         if "water" in terms:
-            if source:
+            if source and f"crit_dissolved_{name}" not in found.results:
                 how = self._function("dissolved", metal) if "reactive" in terms else source
                 yield from self.term(part, "Limit in the solution", lambda: terms["dissolved"], "mg/m3", how)
             if terms["water"][0] != self.cells.leaching[0]:
@@ -187,7 +194,7 @@ class _Tracer:
         weathering = weathering or (self.cite("weathering") if f"{metal}_parent" in cells.inputs else "None given")
         yield from self.term(part, "Weathering", lambda: cells.weathering(metal), FLUX, weathering)
         yield from self.term(part, "Inputs besides deposition", lambda: cells.other_inputs(metal), FLUX, "")
-        for name, receptor in receptors_for(metal, self.settings).items():
+        for name, receptor in receptors_for(metal, self.settings, cells.inputs).items():
             probe = Cells(cells.inputs, 1, self.settings)
             found = assess(probe, metal, name, receptor)
             if receptor.compute is ecotoxicity and "solutions" in vars(probe):
@@ -199,7 +206,13 @@ class _Tracer:
         lowest |= {"cl": "The lower of the two", "receptor": "", "exceedance": "Deposition + other inputs - load"}
         for name, source in lowest.items():
             yield from self.result(f"{metal}: result", f"{metal}_{name}", source)
-        routes = {}
+        routes = {
+            f"{metal}_background": "Subsoil x the reference element's ratio"
+            if f"{metal}_subsoil" in cells.inputs
+            else self.cite(f"own_background.{metal}"),
+            f"{metal}_accumulation_load": "The input that has the soil at its limit after methods.accumulation_years",
+            "Hg_crit_air": self.cite("mercury_in_air"),
+        }
         if any(self.given(f"{metal}_{pool}") for pool in SOIL_POOLS if pool != "nh4no3"):
             step = "edta" if self.given(f"{metal}_edta") else "reactive"
             routes[f"{metal}_reactive"] = self._function(step, metal)

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from critload.config.methods import settings_of
 from critload.config.reading import ConfigLike
+from critload.config.settings import settings_of
 from critload.model.settings import Settings
-from critload.validation import derivations, food, soils
+from critload.validation import derivations, food, listed, soils
 
-CHECKS = (*soils.CHECKS, *food.CHECKS, *derivations.CHECKS)
+CHECKS = (*soils.CHECKS, *food.CHECKS, *listed.CHECKS, *derivations.CHECKS)
 CLOSE_SHARE, CLOSE_LOG = 0.05, 0.03
 
 

@@ -57,21 +57,24 @@ def time_to(level: Array, *, pool: Array, gain: Array, leaching: Isotherm, is_ab
     return time
 
 
-def recovery_gain(level: Array, *, pool: Array, years: float, leaching: Isotherm) -> Array:
-    """Return the constant gain that takes a pool above `level` down to it in `years`, and else that which holds it."""
-    gain = missing_where(leaching(level), pool)
-    damaged = np.flatnonzero((pool > level) & np.isfinite(gain))
+def recovery_gain(level: Array, *, pool: Array, years: float, leaching: Isotherm, down: bool = True) -> Array:
+    """Return the constant gain that takes a pool above `level` down to it in `years`, and else that which holds it.
+
+    If not `down`, it takes a pool below the level up to it.
+    """
+    gain, sign = missing_where(leaching(level), pool), 1 if down else -1
+    damaged = np.flatnonzero((sign * (pool - level) > 0) & np.isfinite(gain))
 
     def lateness(log_deficit: Array, cells: Index) -> Array:
-        lowered = gain[cells] - np.exp(log_deficit)
-        time = time_to(level[cells], pool=pool[cells], gain=lowered, leaching=leaching[cells], is_above=True)
+        lowered = gain[cells] - sign * np.exp(log_deficit)
+        time = time_to(level[cells], pool=pool[cells], gain=lowered, leaching=leaching[cells], is_above=down)
         return np.log(np.minimum(time, 1e300) / years)
 
-    most = np.log(2 * (pool - level)[damaged] / years)  # Half of this would do without any leaching.
+    most = np.log(2 * sign * (pool - level)[damaged] / years)  # Half of this would do without any leaching.
     least = np.minimum(most - 1, np.log(LEAST_DEFICIT * np.maximum(gain[damaged], 1e-3 * np.exp(most))))
     is_slow = lateness(least, damaged) > 0
     damaged, bracket = damaged[is_slow], (least[is_slow], most[is_slow])
-    gain[damaged] -= np.exp(_root(lateness, bracket, damaged, 1e-10))
+    gain[damaged] -= sign * np.exp(_root(lateness, bracket, damaged, 1e-10))
     return gain
 
 

@@ -13,6 +13,7 @@ from critload.model.equations.soil import exp10, log_content
 from critload.names import Array
 
 G_PER_HA_YR_PER_UG_PER_M2_DAY = 365.25 / 100
+DAYS_PER_WEEK = 7
 VEGETABLES = ("endive", "lettuce")
 
 
@@ -24,14 +25,22 @@ def _log_crop_factor(
     return factor + sum(k[name] * log_content(contents[name], constants) for name in ("om", "clay") if name in k)
 
 
-def crop_limit(crop: str, metal: str, *, ph_kcl: Array, contents: Mapping[str, Array], constants: Constants) -> Array:
-    """Return the limit at which a crop reaches its standard as food or fodder. Eq. 11 and 12.
+def food_standard(metal: str, intake: float, constants: Constants) -> float:
+    """Return the mg/kg, as eaten, of Cd in grain or Hg in fish at an acceptable `intake` in µg/day. Table 8."""
+    k = constants.group(f"diet.{metal}")
+    return k["share"] * DAYS_PER_WEEK * intake / (k["eaten"] * k["absorbed"])
+
+
+def crop_limit(
+    crop: str, metal: str, *, in_crop: float, ph_kcl: Array, contents: Mapping[str, Array], constants: Constants
+) -> Array:
+    """Return the limit at which a crop holds `in_crop` mg/kg. Eq. 11 and 12.
 
     `contents` holds "om" and "clay" in %, as far as the crop's relation has them.
     """
     k = constants.group(f"{crop}.{metal}")
     log_factor = _log_crop_factor(crop, metal, ph_kcl, contents, constants)
-    return exp10((math.log10(k["limit"]) - log_factor) / k["soil"])
+    return exp10((math.log10(in_crop) - log_factor) / k["soil"])
 
 
 def vegetable_deposition(vegetable: str, metal: str, constants: Constants) -> float:

@@ -49,6 +49,13 @@ def effective_cec(*, ph: Array, organic_matter: Array, clay: Array, constants: C
     return ((k["clay"] + k["clay_ph"] * ph) * clay + (k["carbon"] + k["carbon_ph"] * ph) * organic_matter / 2) / 10
 
 
+def extract_doc(*, ph: Array, organic_matter: Array, constants: Constants) -> Array:
+    """Return DOC (mg/L) in a saturation extract of a forest soil. Schütze et al. (2003), section 6.6, Eq. 9."""
+    k = constants.group("doc_from_soil")
+    molar = exp10(k["intercept"] + k["om"] * log_content(organic_matter, constants) + k["ph"] * ph)
+    return molar / constants["doc_in_moles"]
+
+
 def leaching(*, precipitation: Array, temperature: Array, humus: bool = False, constants: Constants) -> Array:
     """Return the water that leaves the topsoil, or its `humus` layer, in m/yr.
 

@@ -43,6 +43,20 @@ def fish_factor(*, runoff_share: Array, constants: Constants) -> Array:
     return by_runoff * runoff_share + by_rain * (1 - runoff_share)
 
 
+def equilibration(compartment: str, constants: Constants) -> float:
+    """Return Hg in "humus" or "runoff_fed" lakes at the time of the survey, over its steady state. Part 3.5."""
+    return constants[f"mercury_survey.{compartment}.rise"] / constants["mercury_survey.rain.rise"]
+
+
+def transient_fish_factor(*, runoff_share: Array, constants: Constants) -> Array:
+    """Return `fish_factor` while runoff lags behind the rain, and so has less than its steady share. Parts 3.4, 5.3."""
+    state = equilibration("runoff_fed", constants)
+    share = runoff_share * state / (runoff_share * state + 1 - runoff_share)
+    by_runoff, by_rain = (transfer_factor(lakes, constants) for lakes in ("runoff_fed", "rain_fed"))
+    factor: Array = by_runoff * state * share + by_rain * (1 - share)
+    return factor
+
+
 def inflow_share(*, runoff: Array, precipitation: Array, lake_share: Array) -> Array:
     """Return runoff's share of a lake's water, which is its share of the Hg at steady state. Section 5.1, part 5.3."""
     from_land, from_air = runoff * (1 - lake_share), M_PER_MM * precipitation * lake_share
@@ -61,13 +75,21 @@ def fish_empirical_load(fish: str, constants: Constants) -> float:
     return G_PER_HA_PER_G_PER_KM2 * (constants["fish.limit"] - k["background"]) / k["slope"]
 
 
+def fish_ph_factor(*, ph: Array, constants: Constants) -> Array:
+    """Return the factor on a fish's uptake in a lake of this pH. Section 5.2, Eq. 3, held where its root ends."""
+    k = constants.group("fish_by_ph")
+    factor: Array = k["floor"] + np.sqrt(np.maximum(k["intercept"] + k["slope"] * ph, 0))
+    return factor
+
+
 def fish_balance_load(
-    fish: str, *, runoff: Array, sedimentation: Array, lake_share: Array, constants: Constants
+    uptake: Array | float, *, runoff: Array, sedimentation: Array, lake_share: Array, constants: Constants
 ) -> Array:
     """Return the deposition that outflow and `sedimentation` (g per ha of lake and year) remove at the fish's limit.
 
+    `uptake` is mg/kg in the fish for each µg/m3 in the water.
     Schütze et al. (2003), section 5.2, Eq. 17 and 23. Their Eq. 24 subtracts sedimentation, but a sink raises the load.
     """
-    in_water = constants["fish.limit"] / constants[f"fish_balance.{fish}"]  # µg/m3
+    in_water = constants["fish.limit"] / uptake  # µg/m3
     collecting = lake_share + constants["lake.land_factor"] * (1 - lake_share)
     return G_PER_HA_PER_G_PER_KM2 * runoff * in_water + sedimentation * lake_share / collecting

@@ -4,7 +4,9 @@ import numpy as np
 
 from critload.model.cells import Absent, Cells
 from critload.model.equations import waters
+from critload.model.equations.sensitivity import Sensitivity
 from critload.model.receptors.base import Results
+from critload.model.receptors.listed import in_range
 from critload.model.tolerance import exceeds
 from critload.names import Array
 
@@ -28,7 +30,30 @@ def surface_water(cells: Cells, metal: str) -> Results:
         limit = waters.cadmium_limit(hardness=cells.inputs["hardness"], constants=cells.constants)
     else:
         limit = cells.full(cells.constants[f"surface_water.{metal}"])
-    yield "crit_surface_water", limit
+    return _held_at("surface_water", limit, cells, metal)
+
+
+def flat(name: str, cells: Cells, metal: str) -> Results:
+    return _held_at(name, cells.full(in_range(cells, f"{name}.{metal}")), cells, metal)
+
+
+def methylmercury(name: str, cells: Cells, metal: str) -> Results:
+    """The limit is given as total Hg. No paper has a share of methylmercury to go with it, so that is an input."""
+    return _held_at(name, in_range(cells, f"{name}.{metal}") / cells.given("methylmercury_share"), cells, metal)
+
+
+def aquatic_sensitivity(cells: Cells, metal: str) -> Sensitivity:
+    k = cells.constants.group(f"species_in_water.{metal}")
+    return Sensitivity("in_water", k["mu"], k["beta"])
+
+
+def species(name: str, cells: Cells, metal: str) -> Results:
+    limit = aquatic_sensitivity(cells, metal).limit(cells.settings.affected_percent)
+    return _held_at(name, cells.full(0) + limit, cells, metal)
+
+
+def _held_at(receptor: str, limit: Array, cells: Cells, metal: str) -> Results:
+    yield f"crit_{receptor}", limit
     retained = cells.full(0)
     for name in (f"{metal}_retention", "retention"):
         if name in cells.inputs:
@@ -53,6 +78,10 @@ def fish_rain(cells: Cells, metal: str) -> Results:
     factor = waters.fish_factor(runoff_share=share, constants=cells.constants)
     rain = waters.NG_PER_MG * cells.constants["fish.limit"] / factor
     yield "crit_rain_fish", rain
+    if "Hg_rain" in cells.inputs:
+        level = cells.inputs["Hg_rain"] / waters.NG_PER_MG
+        yield "in_fish", level * waters.transient_fish_factor(runoff_share=share, constants=cells.constants)
+        yield "in_fish_steady", level * factor
     yield "load", waters.wet_deposition(rain=rain, precipitation=cells.given("precipitation"))
 
 
@@ -68,7 +97,10 @@ def fish_balance(cells: Cells, metal: str) -> Results:
     else:
         share = settling = cells.full(0)
         cells.notes["fish_balance: without Hg_sedimentation, no Hg settles, and lakes get the load of a stream."] = None
+    uptake = cells.full(cells.constants[f"{cells.settings.fish_uptake}.{cells.settings.fish}"])
+    if "lake_ph" in cells.inputs:
+        uptake = uptake * waters.fish_ph_factor(ph=cells.inputs["lake_ph"], constants=cells.constants)
     load = waters.fish_balance_load(
-        cells.settings.fish, runoff=_runoff(cells), sedimentation=settling, lake_share=share, constants=cells.constants
+        uptake, runoff=_runoff(cells), sedimentation=settling, lake_share=share, constants=cells.constants
     )
     yield "load", load

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from critload.model.cells import Absent, Cells
+from critload.model.equations.sensitivity import Sensitivity
 from critload.model.transfer.pools import Pools
-from critload.names import ECOSYSTEMS, Array
+from critload.names import ECOSYSTEMS, Array, Mask
 
 # The limit or load of a receptor that a cell does not have. Unlike a missing one, it leaves the lowest to the others.
 NOT_APPLICABLE = np.inf
@@ -28,7 +29,8 @@ class Receptor:
 
     The groups "ecosystem" and "health" make up the lowest load. A receptor of "rain" or "waters" is reported apart.
     `against` is what its load is compared with: all inputs, deposition alone, or wet deposition. If the inputs of an
-    `optional` receptor are absent it is passed over; any other takes its group's load with it.
+    `optional` receptor are absent it is passed over; any other takes its group's load with it. Within its
+    `ecosystems` it applies to all `soils`, or those marked. `sensitivity` gives the distribution behind its limit.
     """
 
     title: str
@@ -42,6 +44,8 @@ class Receptor:
     optional: bool = False
     is_for_added_metal: bool = False
     is_human_intake: bool = False
+    soils: Callable[[Cells], Mask] | None = None
+    sensitivity: Callable[[Cells, str], Sensitivity] | None = None
 
     @property
     def is_apart(self) -> bool:
@@ -69,6 +73,8 @@ def assess(cells: Cells, metal: str, name: str, receptor: Receptor) -> Assessmen
     applies = None
     try:
         applies = None if set(ecosystems) == set(LAND) else cells.is_ecosystem(*ecosystems)
+        if receptor.soils:
+            applies = receptor.soils(cells) & (True if applies is None else applies)
         part = cells if applies is None else cells.part(applies)
         for key, values in receptor.compute(part, metal):
             (done.terms if key in TERMS else done.results)[key] = values
@@ -95,6 +101,7 @@ def _complete(cells: Cells, metal: str, terms: dict[str, Array]) -> None:
         pools = Pools(cells, metal, dict(terms))
         terms["reactive"] = pools.reactive
         terms["dissolved"] = pools.dissolved
+        terms["water"] = cells.leaching_for(metal)
     terms.setdefault("water", cells.leaching)
     with np.errstate(invalid="ignore"):
         load = cells.load(metal, terms["dissolved"], terms["water"])

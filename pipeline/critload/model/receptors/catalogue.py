@@ -1,12 +1,15 @@
 """Every receptor, by the name that a configuration chooses it with."""
 
+from collections.abc import Callable, Container
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from critload.model.cells import FORESTS
-from critload.model.receptors import aquatic, food, mercury, soil_life
-from critload.model.receptors.base import Receptor
-from critload.model.receptors.own_limits import own_limit, own_pool
+from critload.model.cells import FORESTS, Cells, given_limits
+from critload.model.constants import default_constants
+from critload.model.receptors import aquatic, food, listed, mercury, soil_life
+from critload.model.receptors.base import Receptor, Results
+from critload.model.receptors.own_limits import own_limit, own_pool, own_sensitivity
 from critload.model.settings import Settings
 from critload.names import DEFAULT_METALS, METALS
 
@@ -36,6 +39,15 @@ def _livestock(animal: str, metals: tuple[str, ...], *, as_food: bool) -> Recept
         is_human_intake=as_food,
     )
 
+
+def _listed(name: str, title: str, compute: Callable[[str, Cells, str], Results], **more: Any) -> dict[str, Receptor]:
+    """An entry whose metals and source are those of the constants under its name."""
+    metals, more = tuple(default_constants().children(name)), {"group": "ecosystem"} | more
+    return {name: Receptor(title, "", (name,), metals=metals, compute=partial(compute, name), **more)}
+
+
+_TOTAL, _REACTIVE, _DISSOLVED = (partial(listed.flat, pool) for pool in ("total", "reactive", "dissolved"))
+_ADDED: dict[str, Any] = {"is_for_added_metal": True}
 
 # A receptor's position, from 1, is its code in stored rasters: append, never reorder.
 RECEPTORS = {
@@ -148,15 +160,57 @@ RECEPTORS = {
         _HG,
         aquatic.fish_balance,
     ),
+    # These two are optional because Ni has a limit, but no way from there to a load.
+    **_listed("added_per_soil", "Soil life, per kg of soil", _REACTIVE, **_ADDED, optional=True),
+    **_listed(
+        "added_per_organic_matter",
+        "Soil life, per kg of organic matter",
+        listed.per_organic_matter,
+        **_ADDED,
+        optional=True,
+    ),
+    **_listed(
+        "microbes",
+        "Microbes in humus and mineral soil",
+        listed.microbes,
+        **_ADDED,
+        sensitivity=listed.microbial_sensitivity,
+    ),
+    **_listed("humus_respiration", "Decay in organic layers", _TOTAL, soils=listed.may_be_humus),
+    **_listed("recommended_soil", "Soil life, by the set of 2002 for the soil", _REACTIVE, **_ADDED),
+    **_listed("recommended_solution", "Soil life, by the set of 2002 for the solution", _DISSOLVED, **_ADDED),
+    **_listed("plants", "Plants, as grown in solution", _DISSOLVED),
+    **_listed("tree_roots", "The roots of tree seedlings", _DISSOLVED, ecosystems=FORESTS),
+    **_listed("crop_health", "The growth of crops and grass", food.crop_health, ecosystems=_ARABLE + _GRASSLAND),
+    **_listed("birds_of_prey", "Birds of prey", listed.lowest_food_chain),
+    **_listed("beasts_of_prey", "Beasts of prey", listed.lowest_food_chain),
+    **_listed("german_precaution", "Germany's precautionary values", listed.by_texture, soils=listed.german_soils),
+    **_listed("soil_life_generic", "Soil organisms and plants, at any eCEC", _TOTAL),
+    **_listed("soil_species", "Soil species, by eCEC", listed.by_ecec),
+    **_listed("soil_species_generic", "Soil species, at any eCEC", _TOTAL),
+    **_listed("recommended_water", "Life in waters, by the set of 2002", aquatic.flat, group="waters"),
+    **_listed("methylmercury_in_water", "Life in waters, by methylmercury", aquatic.methylmercury, group="waters"),
+    **_listed(
+        "species_in_water",
+        "A share of aquatic species",
+        aquatic.species,
+        group="waters",
+        sensitivity=aquatic.aquatic_sensitivity,
+    ),
 }
 RECEPTOR_NAMES = ("none", *RECEPTORS)
 WATER_RECEPTORS = tuple(name for name, receptor in RECEPTORS.items() if receptor.group == "waters")
 
 
-def receptors_for(metal: str, settings: Settings) -> dict[str, Receptor]:
-    """Return the chosen receptors that have a metal, in the order of their codes."""
+def receptors_for(metal: str, settings: Settings, inputs: Container[str] = ()) -> dict[str, Receptor]:
+    """Return the chosen receptors that have a metal, in the order of their codes, with the user's own limits."""
     chosen = {name: one for name, one in RECEPTORS.items() if name in settings.receptors and metal in one.metals}
-    if "ecotoxicity" in chosen and (pool := own_pool(metal, settings)):
-        own = {"constants": ("own_limit",), "compute": own_limit, "is_for_added_metal": pool != "total"}
-        chosen["ecotoxicity"] = replace(chosen["ecotoxicity"], **own)  # type: ignore[arg-type]
+    if "ecotoxicity" in chosen and (pool := own_pool(metal, settings, inputs)):
+        chosen["ecotoxicity"] = replace(
+            chosen["ecotoxicity"], constants=("own_limit",), compute=own_limit, is_for_added_metal=pool != "total"
+        )
+    derived = {"ecotoxicity": None if given_limits(metal, inputs) else own_pool(metal, settings)}
+    for name, pool in (derived | {"surface_water": "in_water"}).items():
+        if name in chosen and pool and settings.constants.group(f"own_sensitivity.{name}.{metal}"):
+            chosen[name] = replace(chosen[name], sensitivity=partial(own_sensitivity, name, pool))
     return chosen

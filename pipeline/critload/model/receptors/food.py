@@ -4,18 +4,35 @@ import numpy as np
 
 from critload.model.cells import Cells
 from critload.model.equations import food_chain, soil
+from critload.model.flags import Flag
 from critload.model.receptors.base import Results
 from critload.model.transfer.fit import PROPERTIES
+from critload.names import Array
 
 
 def drinking_water(cells: Cells, metal: str) -> Results:
     yield "dissolved", cells.full(cells.constants[f"drinking_water.{metal}"])
 
 
-def crop(name: str, cells: Cells, metal: str) -> Results:
+def _crop_limit(name: str, cells: Cells, metal: str, in_crop: float) -> Array:
     k = cells.constants.group(f"{name}.{metal}")
     contents = {key: getattr(cells, name) for key, name in PROPERTIES.items() if key in k and key != "ph"}
-    yield "total", food_chain.crop_limit(name, metal, ph_kcl=cells.ph_kcl, contents=contents, constants=cells.constants)
+    return food_chain.crop_limit(
+        name, metal, in_crop=in_crop, ph_kcl=cells.ph_kcl, contents=contents, constants=cells.constants
+    )
+
+
+def crop(name: str, cells: Cells, metal: str) -> Results:
+    yield "total", _crop_limit(name, cells, metal, cells.constants[f"{name}.{metal}.limit"])
+
+
+def crop_health(name: str, cells: Cells, metal: str) -> Results:
+    """The most sensitive crop decides on arable land, and grass elsewhere. The relations were fitted on less metal."""
+    found = {one: _crop_limit(one, cells, metal, own) for one, own in cells.constants.group(f"{name}.{metal}").items()}
+    grass = found.pop("grass")
+    limit = np.where(cells.is_ecosystem("arable"), np.min(list(found.values()), axis=0), grass)
+    cells.flag(Flag.transfer_extrapolated, np.isfinite(limit))
+    yield "total", limit
 
 
 def vegetables(cells: Cells, metal: str) -> Results:

@@ -66,4 +66,15 @@ def humus_rain(cells: Cells, metal: str) -> Results:
     limit = cells.constants[f"mercury.limit.{cells.settings.mercury_limits}"]
     rain = cells.full(waters.NG_PER_MG * limit / waters.transfer_factor("humus", cells.constants))
     yield "crit_rain_humus", rain
+    if "Hg_rain" in cells.inputs:
+        steady = cells.inputs["Hg_rain"] * waters.transfer_factor("humus", cells.constants) / waters.NG_PER_MG
+        yield "in_humus", steady * waters.equilibration("humus", cells.constants)
+        yield "in_humus_steady", steady
     yield "load", waters.wet_deposition(rain=rain, precipitation=cells.given("precipitation"))
+
+
+def in_air(cells: Cells) -> Results:
+    """A critical level, which has no load: leaves take their Hg from the air."""
+    limit = cells.by_ecosystem(dict(cells.constants.group("mercury_in_air").items()), np.nan)
+    yield "crit_air", limit
+    yield "air_ratio", cells.given("Hg_air") / limit

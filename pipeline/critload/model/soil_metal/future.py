@@ -13,7 +13,7 @@ from critload.model.flags import Flag
 from critload.model.missing import missing_where
 from critload.model.receptors.base import Results
 from critload.model.receptors.combining import scenario_suffix
-from critload.model.settings import Timeline
+from critload.model.settings import Settings, Timeline
 from critload.model.soil_metal.topsoil import Topsoil
 from critload.model.tolerance import TOLERANCE, equals, exceeds
 from critload.names import Array, Mask
@@ -31,9 +31,11 @@ class Outlook(IntEnum):
     stays_above = 4
 
 
-def names(metal: str, timeline: Timeline | None) -> list[str]:
+def names(metal: str, settings: Settings) -> list[str]:
     """Return the results that need the soil to be followed through time."""
-    later = [f"{pool}_{year}" for year in (timeline.years if timeline else ()) for pool in ("reactive", "dissolved")]
+    years = settings.timeline.years if settings.timeline else ()
+    later = [f"{pool}_{year}" for year in years for pool in ("reactive", "dissolved")]
+    later += ["accumulation_load"] if settings.accumulation_years else []
     return [f"{metal}_{name}" for name in ("target_load", "critical_time", "outlook", *later)]
 
 
@@ -114,6 +116,16 @@ class _Balance:
         cells.flag(Flag.target_infeasible, is_above & exceeds(self.load - needed, self.load))
         return missing_where(np.where(is_above, np.minimum(needed, critical), critical), pool)
 
+    def accumulation_load(self, pool: Array, years: float) -> Array:
+        """Return the constant input that has the soil at its limit after some `years`, from whichever side."""
+        pool = np.where(equals(pool, self.level), self.level, pool)
+        down, up = (
+            dynamics.recovery_gain(self.level, pool=pool, years=years, leaching=self.leaching, down=down)
+            for down in (True, False)
+        )
+        load: Array = self.mass * np.where(pool > self.level, down, up) + self.removed
+        return load
+
     def exceeds_other_load(self, year: float) -> Mask:
         """Mark where the only loads that are exceeded protect something else than this soil, such as its humus."""
         given = {"inputs": self.inputs(year), "deposition": self.deposition(year)}
@@ -149,6 +161,8 @@ def results(soil: Topsoil) -> Results:
             is_above = exceeds(pool, level)
             if cells.settings.wants(f"{metal}_target_load", "flags"):
                 yield "target_load", balance.target_load(pool, is_above)
+            if cells.settings.accumulation_years and cells.settings.wants(f"{metal}_accumulation_load"):
+                yield "accumulation_load", balance.accumulation_load(pool, cells.settings.accumulation_years)
         if year in timeline.years:
             yield f"reactive_{year}", pool + balance.natural
             yield f"dissolved_{year}", soil.today.isotherm(pool + balance.natural)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from critload.model.cells import Absent
+from critload.model.equations.sensitivity import Sensitivity
 from critload.model.missing import missing_where
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment
 from critload.model.soil_metal.topsoil import ADDED_ROUTES, Topsoil
@@ -189,3 +190,11 @@ def state(soil: Topsoil) -> State:
         is_natural=np.any([one.is_natural for one in comparisons], axis=0),
         is_known=~np.isnan(highest(comparisons, [one.present + one.natural + one.limit for one in comparisons])),
     )
+
+
+def affected(soil: Topsoil, assessment: Assessment, sensitivity: Sensitivity) -> Array:
+    """Return the share of a receptor's species (%) that today's metal may affect."""
+    if sensitivity.pool not in assessment.terms:
+        raise Absent(assessment.lacking)
+    found = sensitivity.affected(soil.counted(sensitivity.pool, is_added=assessment.receptor.is_for_added_metal))
+    return np.where(assessment.terms[sensitivity.pool] == NOT_APPLICABLE, np.nan, found)

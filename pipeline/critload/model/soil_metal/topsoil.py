@@ -11,6 +11,7 @@ from critload.model.cells import Absent, Cells
 from critload.model.equations.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment
 from critload.model.receptors.combining import Load
+from critload.model.soil_metal.background import natural_metal
 from critload.model.transfer.catalogue import choose
 from critload.model.transfer.pools import SOIL_POOLS, Pools, Unmeasured
 from critload.names import Array
@@ -75,9 +76,9 @@ class Topsoil:
     @cached_property
     def background(self) -> Pools | None:
         """The natural metal. It counts as extracted like the first of `SOIL_POOLS` that is known, or else as total."""
-        name = f"{self.metal}_background"
+        natural = natural_metal(self.cells, self.metal)
         pool = next((pool for pool in SOIL_POOLS if pool in self.today.known), "total")
-        return Pools(self.cells, self.metal, {pool: self.cells.inputs[name]}) if name in self.cells.inputs else None
+        return None if natural is None else Pools(self.cells, self.metal, {pool: natural})
 
     @cached_property
     def natural_reactive(self) -> Array:
@@ -87,7 +88,7 @@ class Topsoil:
         try:
             totals = self.today.total, np.maximum(self.today.total - self.background.total, 0)
             whole, added = (Pools(self.cells, self.metal, {"total": total}).reactive for total in totals)
-            natural = whole - added
+            natural: Array = whole - added
         except Unmeasured:
             natural = self.background.reactive
         return np.where(np.isnan(self.today.reactive), 0, np.minimum(natural, self.today.reactive))
@@ -98,6 +99,14 @@ class Topsoil:
             return self.today.dissolved
         measured = {pool: values for pool, values in self.today.known.items() if pool in ("dissolved", "nh4no3")}
         return Pools(self.cells, self.metal, measured | {"reactive": self.today.reactive - natural}).dissolved
+
+    def counted(self, pool: str, *, is_added: bool) -> Array:
+        """Return today's metal in a pool. For a limit of added metal, the natural part comes off."""
+        if pool == "dissolved":
+            return self.dissolved_without(self.natural_reactive) if is_added else self.today.dissolved
+        if pool == "reactive":
+            return self.today.reactive - self.natural_reactive if is_added else self.today.reactive
+        return self.today.total
 
     @cached_property
     def limits(self) -> dict[str, SolutionLimit]:

@@ -57,7 +57,7 @@ class Pools:
         cells = self.cells
         if not has_chain(self.metal, cells.settings) or self.is_chosen("dissolved"):
             return None
-        if "doc" not in cells.inputs and "ecosystem" not in cells.inputs:
+        if "doc" not in cells.inputs and "ecosystem" not in cells.inputs and not cells.is_doc_from_soil:
             cells.notes["Without doc or an ecosystem, dissolved metal follows the Freundlich function."] = None
             return None
         return Chain(cells, self.metal)
