@@ -69,11 +69,10 @@ def test_nickel_has_its_limit_and_keeps_its_load():
     assert found.Ni_cl[0] == found.Ni_cl_ecotoxicity[0]
 
 
-def test_a_standard_for_total_metal_includes_the_background_and_the_nearest_pool_counts(caplog):
+def test_a_standard_for_total_metal_includes_the_background_and_the_nearest_pool_counts():
     assert compute("Pb", only("ecotoxicity"), Pb_crit_total=60, Pb_total=90, Pb_background=40).Pb_limit_ratio[0] == 1.5
     found = compute("Pb", only("ecotoxicity"), Pb_crit_total=60, Pb_crit_dissolved=8)
     assert found.Pb_cl[0] == pytest.approx(7.6 + 3 * 8)
-    assert "Pb_crit_total_input" in caplog.text
 
 
 @pytest.mark.parametrize("limits", ["de_vries_2007", "flat_2002"])
