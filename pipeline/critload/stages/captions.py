@@ -21,6 +21,7 @@ STATISTICS = {
     "p50": (FLUX, "median by area"),
     "aae": (FLUX, "average accumulated exceedance"),
     "at_risk_pct": ("%", "share of the area exceeded"),
+    "exceedance_kg": ("kg/yr", "accumulated exceedance"),
     "no_deposition_km2": ("km2", "area with a load but no deposition data"),
 }
 # The load, the statistic, and any scenario.

@@ -73,7 +73,7 @@ def _chunks(paths: Sequence[Path], zonings: Sequence[str]) -> Iterator[_Chunk]:
 
 
 def _is_figure(column: str) -> bool:
-    return "_area_km2" not in column and "_no_deposition_km2" not in column
+    return not any(part in column for part in ("_area_km2", "_no_deposition_km2", "_exceedance_kg"))
 
 
 @dataclass(frozen=True)
