@@ -1,7 +1,6 @@
 """The first stage: a configuration's maps, opened, checked, and read onto the working grid."""
 
 from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +25,7 @@ from critload.names import NO_ECOSYSTEM, Array
 from critload.stages.area import Extent, probe_cells
 from critload.stages.chunks import INPUT_FLAGS, new_chunk
 from critload.stages.completeness import COVERS, InputEntry
-from critload.stages.scheduling import GDAL_CACHE_BYTES, default_workers
+from critload.stages.scheduling import GDAL_CACHE_BYTES, default_workers, warm_threads
 
 LEAST_ECOSYSTEM_SHARE = 0.3
 
@@ -118,7 +117,7 @@ def survey_maps(maps: InputMaps, entries: Mapping[str, InputEntry], probe: Probe
         return [], own
 
     overviews = []
-    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), ThreadPoolExecutor(default_workers()) as threads:
+    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), warm_threads(default_workers()) as threads:
         for found, own in threads.map(look_at, maps.layers):
             overviews += found
             findings.take(own)

@@ -39,7 +39,7 @@ def write_record(folder: Path, record: dict[str, Any], *, with_checksums: bool =
     """Write a record with the list of all files beside it, and return it so."""
     (folder / RECORD).unlink(missing_ok=True)
     record = record | {"files": manifest(folder, with_checksums=with_checksums)}
-    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(record, indent=1 if with_checksums else None, ensure_ascii=False, allow_nan=False)
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
     return record
 

@@ -18,6 +18,7 @@ MOST_DEFAULT_WORKERS = 4  # Each takes about 150 MB.
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60
 GDAL_CACHE_BYTES = 64 << 20  # By default GDAL would keep blocks up to a twentieth of all memory.
+_IDLE: dict[tuple[int, int], list[ThreadPoolExecutor]] = {}  # by process, as a fork has no threads, and by count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,6 +27,25 @@ Result = TypeVar("Result")
 def default_workers() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, MOST_DEFAULT_WORKERS)
+
+
+@contextmanager
+def warm_threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Lend threads that outlive the work. In each new thread, pyproj takes up to 60 ms to set a transform up again.
+
+    The body must wait for what it submits, unless it fails.
+    """
+    idle = _IDLE.setdefault((os.getpid(), count), [])
+    try:
+        threads = idle.pop()
+    except IndexError:
+        threads = ThreadPoolExecutor(count, "critload")
+    try:
+        yield threads
+    except BaseException:
+        threads.shutdown()
+        raise
+    idle.append(threads)
 
 
 def _in_order(
@@ -125,7 +145,7 @@ def scheduler_for(workers: int | None, address: str | None) -> Iterator[Schedule
     count = (address is None and workers) or default_workers()
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
-        threads = stack.enter_context(ThreadPoolExecutor(count, "critload"))
+        threads = stack.enter_context(warm_threads(count))
         if address is None:
             yield Scheduler(count, threads)
             return
