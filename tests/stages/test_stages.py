@@ -192,3 +192,10 @@ def test_the_report_is_made_from_the_folder_alone(project):
     assert critload.write_report(moved) == moved / "report.html"
     assert json.loads((moved / "run.json").read_bytes())["files"] == whole
     assert {path.name for path in moved.iterdir()} == {"mine.txt", "run.json", *(name.split("/")[0] for name in whole)}
+
+
+def test_a_chunk_is_read_once_for_all_results(mapped, monkeypatch):
+    read, windows = InputMaps.read, []
+    monkeypatch.setattr(InputMaps, "read", lambda *given, **more: windows.append(given[3]) or read(*given, **more))
+    critload.aggregate(mapped.results, "emep50")
+    assert len(windows) == len(set(windows)) == 9

@@ -22,6 +22,7 @@ _LAT = {"lat", "latitude", "nav_lat", "degrees_north", "degree_north", "degrees_
 _X = _LON | {"x", "i", "rlon", "easting", "projection_x_coordinate", "grid_longitude"}
 _Y = _LAT | {"y", "j", "rlat", "northing", "projection_y_coordinate", "grid_latitude"}
 _METRES = {"m": 1, "metre": 1, "meter": 1, "metres": 1, "meters": 1, "km": 1000, "kilometers": 1000, "kilometres": 1000}
+_GREENWICH = {"prime_meridian_name": "Greenwich", "longitude_of_prime_meridian": 0}
 _EARTH = {"earth_radius", "semi_major_axis", "crs_wkt", "spatial_ref", "reference_ellipsoid_name"}
 
 
@@ -95,6 +96,8 @@ def _declared_crs(dataset: Any, variable: Any) -> str | None:
             }
         if mapping.get("straight_vertical_longitude_from_pole") == -32 and not _EARTH & set(mapping):
             mapping["earth_radius"] = EARTH_RADIUS
+        if {"earth_radius", "semi_major_axis"} & set(mapping) and not set(_GREENWICH) & set(mapping):
+            mapping |= _GREENWICH  # pyproj would take a quarter of a second to look it up by name.
         return CRS.from_cf(mapping).to_wkt() if mapping else None
     except (CRSError, KeyError, ValueError):
         return None

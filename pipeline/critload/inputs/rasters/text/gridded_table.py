@@ -89,7 +89,7 @@ def open_gridded_table(path: str, context: Context) -> Stack:
     def raster(values: Array, own: Index) -> InMemory:
         cells = pd.Series(values[own]).groupby((rows * frame.width + columns)[own])
         if conversion and conversion.per_cell:  # Countries and sectors each have a row for their share of a cell.
-            merged = cells.sum(skipna=False)
+            merged = cells.sum().where(cells.count() == cells.size())
         else:
             merged = cells.first()
             if (clash := cells.max() > cells.min()).any():
