@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
-PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 # Without bytecode, each test that starts the command would compile every library again.
 unexport PYTHONDONTWRITEBYTECODE
 

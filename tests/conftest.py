@@ -14,8 +14,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def cache(tmp_path_factory):
+    """One speciation cache for all workers, which starts empty."""
+    own = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CRITLOAD_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("CRITLOAD_CACHE", str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"))
         yield
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tomllib
 import warnings
+from functools import cache
 from unittest import mock
 
 import geopandas as gpd
@@ -59,6 +60,11 @@ def moved(transform, columns, rows):
 
 
 def centres(crs="EPSG:4326"):
+    return tuple(values.copy() for values in _centres(crs))
+
+
+@cache
+def _centres(crs):
     x, y = np.meshgrid(np.arange(WEST + 500, EAST, 1000), np.arange(NORTH - 500, SOUTH, -1000))
     return Transformer.from_crs(3035, crs, always_xy=True).transform(x, y)
 
@@ -118,9 +124,14 @@ def snapshot(folder):
 
 
 class Project:
+    _border = None  # the file's content, which takes longer to make than many a test
+
     def __init__(self, folder):
         self.folder, self.out = folder, folder / "out"
-        self.polygons("border.gpkg", [shapely.box(WEST, SOUTH, EAST, NORTH)])
+        if Project._border is None:
+            self.polygons("border.gpkg", [shapely.box(WEST, SOUTH, EAST, NORTH)])
+            Project._border = (folder / "border.gpkg").read_bytes()
+        (folder / "border.gpkg").write_bytes(Project._border)
 
     def tif(self, name, values, transform=AROUND, crs="EPSG:4326", dtype="float32", about=None, **profile):
         values = np.array(values, ndmin=3)

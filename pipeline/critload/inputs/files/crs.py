@@ -21,6 +21,7 @@ _ADD = 'Add crs = "CODE", with the code that its producer states.'
 _ASK = f'{_ADD} The European grid has "EPSG:3035", and SoilGrids "{SOILGRIDS}".'
 
 
+@lru_cache(maxsize=64)
 def _known(text: str) -> CRS | None:
     try:
         return CRS.from_user_input(SOILGRIDS if _SOILGRIDS_CODE.fullmatch(text) else text)

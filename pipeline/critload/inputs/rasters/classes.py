@@ -91,7 +91,8 @@ def _column(stack: Stack, context: Context) -> pd.Series | None:
         return table[spelled[fold(asked)]] if fold(asked) in spelled else None
     if source.lookup:
         return table[spelled[key]] if (key := fold(source.lookup.key or "")) in spelled else None
-    telling = [name for name in table if not _BOOKKEEPING.fullmatch(fold(name)) and table[name].astype(str).any()]
+    filled = [name for name in table if table[name].dropna().astype(str).any()]
+    telling = [name for name in filled if not _BOOKKEEPING.fullmatch(fold(name))]
     if not telling:
         return None
     if context.quantity.is_class:
