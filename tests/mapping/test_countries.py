@@ -13,11 +13,13 @@ import pytest
 from affine import Affine
 
 import critload
-from critload.mapping import folders as producing
-from helpers import pattern, process, snapshot
+from critload.mapping import progress
+from critload.model.speciation import dissolved
+from critload.report import again as finishing
+from helpers import command, pattern, snapshot
 
 AROUND_BENELUX = Affine(0.1, 0, 2, 0, -0.1, 54)
-RUN = {"boundary": None, "country": ["LU", "BE", "NL"], "resolution": 4000, "grids": ["emep50"], "chunk_size": 16}
+RUN = {"boundary": None, "country": ["LU", "BE", "NL"], "resolution": 4000, "grids": ["emep50"], "chunk_size": 40}
 DRAWN = {
     "run": RUN | {"resolution": 8000, "chunk_size": 24},
     "uncertainty": {"draws": 20, "sources": ["leaching", "deposition"]},
@@ -34,15 +36,15 @@ def results(folder):
 
 
 def interrupt_at(code, monkeypatch, project, inputs, **sections):
-    write = producing.write_record
+    write = finishing.write_record
 
-    def failing(folder, record):
+    def failing(folder, record, **options):
         if record["countries"] == [code]:
             raise KeyboardInterrupt
-        return write(folder, record)
+        return write(folder, record, **options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(producing, "write_record", failing)
+        patch.setattr(finishing, "write_record", failing)
         project.run(inputs, **{"run": RUN} | sections)
 
 
@@ -83,12 +85,10 @@ def test_a_country_without_data_does_not_stop_the_others(project, inputs):
     assert "PL: no working cell of it has a load" in project.warnings
 
 
-def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(project, inputs):
+def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(project, inputs, monkeypatch):
     config = project.config(inputs, RUN)
-    script = (
-        "from critload.mapping import progress; progress.LINE_EVERY_S = 0; from critload.cli.main import main; main()"
-    )
-    plain = subprocess.run([sys.executable, "-c", script, "run", config], capture_output=True, text=True).stderr
+    monkeypatch.setattr(progress, "LINE_EVERY_S", 0)
+    plain = command("run", config).stderr
     assert "NL: 100 %, about 0:00:00 left" in plain
     assert "\x1b" not in plain
     ours, theirs = pty.openpty()
@@ -154,10 +154,13 @@ def test_a_cluster_gives_the_same_even_if_a_worker_is_killed(project, inputs, ca
     pd.testing.assert_frame_equal(remote.summary, local.summary, check_exact=True)
 
 
-def test_the_speciation_table_is_kept_by_its_settings(project, inputs, tmp_path):
+def test_the_speciation_table_is_kept_by_its_settings(project, inputs, tmp_path, monkeypatch):
+    monkeypatch.setenv("CRITLOAD_CACHE", str(tmp_path / "cache"))
+
     def stored(**sections):
         config = project.config(inputs, **sections)
-        assert process("run", config, env=os.environ | {"CRITLOAD_CACHE": str(tmp_path / "cache")}).returncode == 0
+        dissolved.table.cache_clear()  # as in a new process
+        assert command("run", config).returncode == 0
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache/speciation").iterdir()}
 
     inputs["ph_h2o"] = 4.5

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import critload
-from critload.mapping import folders as producing
 from critload.outputs.folder import replacing_results
+from critload.report import again as finishing
 from helpers import process, snapshot
 
 WETTER = {"precipitation": {"value": 1100}}
@@ -67,10 +67,10 @@ def test_a_record_cannot_claim_files_outside_its_folder(project, before):
 
 
 def test_an_interrupted_run_leaves_the_previous_results(project, before, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(producing, "write_record", interrupt)
+    monkeypatch.setattr(finishing, "write_record", interrupt)
     with pytest.raises(KeyboardInterrupt):
         project.run(WETTER, GRIDS)
     assert snapshot(project.out) == before

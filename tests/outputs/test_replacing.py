@@ -21,9 +21,10 @@ from typer.testing import CliRunner
 import critload
 from critload.cli.main import app
 from critload.demo.files import write_demo
-from critload.mapping import folders as producing
+from critload.mapping import folders
 from critload.outputs import replacing
 from critload.outputs.tables import write_spreadsheet
+from critload.report import again as finishing
 from helpers import band, process, snapshot
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows allows neither")
@@ -105,7 +106,7 @@ def test_an_open_result_is_found_before_the_work_starts(project, held, monkeypat
     project.run()
     before = snapshot(project.out)
     held.add(project.out / "rasters/Pb_cl.tif")
-    monkeypatch.setattr(producing, "Producer", None)
+    monkeypatch.setattr(folders, "MapRun", None)
     with pytest.raises(critload.InputError, match=r"another program holds rasters/Pb_cl\.tif"):
         project.run(WETTER)
     assert "another program holds" in critload.check(project.config()).problems[0]
@@ -115,9 +116,11 @@ def test_an_open_result_is_found_before_the_work_starts(project, held, monkeypat
 def test_results_that_are_finished_outlive_a_file_that_was_opened_meanwhile(project, held, monkeypatch):
     project.run(WETTER, {"out": "twin"})
     project.run()
-    before, write_record = snapshot(project.out), producing.write_record
+    before, write_record = snapshot(project.out), finishing.write_record
     monkeypatch.setattr(
-        producing, "write_record", lambda *given: held.add(project.out / "summary.csv") or write_record(*given)
+        finishing,
+        "write_record",
+        lambda *given, **more: held.add(project.out / "summary.csv") or write_record(*given, **more),
     )
     with pytest.raises(critload.OutputError, match="Another program") as error:
         project.run(WETTER)
