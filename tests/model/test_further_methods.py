@@ -152,3 +152,9 @@ def test_the_background_of_a_soil_family(tmp_path, reference):
     assert derive.background(table, line="baseline", **options)["intercept"] == pytest.approx(7)
     found = compute("Pb", {"derived": [str(tmp_path / "family.toml")]}, Pb_total=50, reference_topsoil=30)
     assert found.Pb_background[0] == pytest.approx(13 if reference == "clay" else 23)
+
+
+def test_organic_matter_and_doc_are_shown_as_used():
+    soil = {"ph_solution": 5, "organic_carbon": [2, 30], "ecosystem": "mixed_forest", "leaching": 0.3}
+    found = compute("Pb", soil=soil)
+    assert (found.organic_matter.tolist(), found.doc.tolist()) == ([4, 60], [20, 35])

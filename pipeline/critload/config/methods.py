@@ -72,6 +72,7 @@ def method_tables(config: ConfigLike | None) -> dict[str, pd.DataFrame]:
         where = (
             "catchments" if receptor.group == "waters" else "all land" if ecosystems == LAND else listing(ecosystems)
         )
+        where += ", on some soils" if receptor.soils else ""
         status, source = _about(constants, *(receptor.constants or [_limit_prefix(settings.limits)]))
         own = (receptor.title, receptor.group, listing(receptor.metals), where)
         receptors.append((name, code, *own, status, receptor.source or source))

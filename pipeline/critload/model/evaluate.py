@@ -109,6 +109,10 @@ def evaluate(inputs: Mapping[str, Array], settings: Settings) -> Evaluation:
             if settings.implied_soil_limits:
                 _implied_soil_limits(results, metal, on_soil)
 
+    for name in ("organic_matter", "doc") if on_land else ():
+        with results.unless_absent():  # Unless asked for by name, it is shown only if something used it.
+            if name in (vars(cells) if settings.wanted is None else settings.wanted):
+                results.put(name, getattr(cells, name), "soil")
     if "ecosystem" in flat:
         done.results["ecosystem"] = flat["ecosystem"]
     done.results["flags"] = np.fmax(results.blanked(cells.flags.astype(dtype), "soil"), 0)

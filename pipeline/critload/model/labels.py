@@ -22,6 +22,8 @@ class Label:
 
 _PLAIN = {
     "ph_solution": Label("1", "pH of the soil solution"),
+    "organic_matter": Label("%", "Organic matter in the topsoil"),
+    "doc": Label("mg/L", "Dissolved organic carbon"),
     "leaching": Label("m/yr", "Water leaving the topsoil"),
     "ecec": Label("cmol/kg", "Effective cation exchange capacity"),
     "ecosystem": Label("", "Ecosystem", classes=ECOSYSTEMS),

@@ -13,7 +13,8 @@ from critload.model.evaluate import Evaluation, evaluate
 from critload.model.flags import MEANINGS, Flag
 from critload.model.labels import label
 from critload.model.receptors.base import Assessment, assess
-from critload.model.receptors.catalogue import receptors_for
+from critload.model.receptors.catalogue import RECEPTORS, receptors_for
+from critload.model.receptors.own_limits import own_limit
 from critload.model.receptors.soil_life import ecotoxicity
 from critload.model.settings import DEFAULT_LIMITS, FLAT_LIMITS, Settings
 from critload.model.speciation.dissolved import held_ph
@@ -160,11 +161,16 @@ class _Tracer:
             source = f"inputs.{metal}_crit_{given[0]}"
         if any(key.endswith(self.settings.limit_range) for key in self.constants.group(f"{name}.{metal}")):
             source += f"; the {self.settings.limit_range} end of its range"
-        if receptor.sensitivity and receptor.constants == (name,) and name != "surface_water":
+        if RECEPTORS[name].sensitivity:
             source += f"; for {self.settings.affected_percent:g} % of species"
         sources = {} if source else self._limit_sources(metal)
         for pool, own in sources.items():
             yield from self.result(part, f"{metal}_crit_{pool}", own)
+        if receptor.compute is own_limit:  # Only the first of its pools is given.
+            pools = [pool for pool in ("total", "reactive", "dissolved") if pool in terms]
+            for pool in pools:
+                how = source if pool == pools[0] else self._function(pool, metal)
+                yield from self.result(part, f"{metal}_crit_{pool}", how)
         for result in found.results:
             if not result.startswith("cl_"):
                 yield from self.result(part, f"{metal}_{result}", source)
@@ -172,7 +178,7 @@ class _Tracer:
             how = self._function("reactive", metal)
             yield from self.term(part, "As reactive metal", lambda: terms["reactive"], "mg/kg", how)
         if "water" in terms:
-            if source and f"crit_dissolved_{name}" not in found.results:
+            if source and found.results.keys().isdisjoint(("crit_dissolved", f"crit_dissolved_{name}")):
                 how = self._function("dissolved", metal) if "reactive" in terms else source
                 yield from self.term(part, "Limit in the solution", lambda: terms["dissolved"], "mg/m3", how)
             if terms["water"][0] != self.cells.leaching[0]:
@@ -212,6 +218,8 @@ class _Tracer:
             else self.cite(f"own_background.{metal}"),
             f"{metal}_accumulation_load": "The input that has the soil at its limit after methods.accumulation_years",
             "Hg_crit_air": self.cite("mercury_in_air"),
+            **{f"{metal}_crit_reactive_{name}": "Backwards from its dissolved limit" for name in RECEPTORS},
+            **{f"{metal}_affected_{name}": "Schütze et al. 2003, section 4.1, Eq. 1" for name in RECEPTORS},
         }
         if any(self.given(f"{metal}_{pool}") for pool in SOIL_POOLS if pool != "nh4no3"):
             step = "edta" if self.given(f"{metal}_edta") else "reactive"

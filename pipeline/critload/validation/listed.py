@@ -10,7 +10,8 @@ from critload.validation.check import BERLIN, Check, Rows, model, paired
 _PERCENTS = [(f"HC{percent}", {"affected_percent": percent}) for percent in (5, 20, 50)]
 _RANGE = [(end, {"limit_range": end}) for end in ("central", "low", "high")]
 _ONCE: list[tuple[str, dict[str, Any]]] = [("", {})]
-_MINERAL, _HUMUS = {"organic_matter": 5}, {"organic_matter": 100}
+_MINERAL: dict[str, Any] = {"organic_matter": 5}
+_HUMUS: dict[str, Any] = {"organic_matter": 100}
 _AS_PRINTED = "These check only the transcription, and the way from a constant to its result."
 
 Variants = list[tuple[str, dict[str, Any]]]

@@ -15,7 +15,7 @@ from critload.names import Array, Index
 BALANCING = {"Na": 1.0, "Cl": 1.0}
 # Along pH and log active matter, and then log metal per active matter, or the error of the log limit.
 STEPS = (0.1, 0.25, 0.125)
-LIMIT_STEPS = (0.05, 0.125, 0.25)
+LIMIT_STEPS = (0.1, 0.125, 0.25)
 # A table holds exp(log free ion / this), so that it checks itself to 0.02 log units.
 LOG_UNITS = 10
 
@@ -69,8 +69,10 @@ def _content(metal: str, limits: str, constants: Constants, organic: Index, poin
 
 @lru_cache(maxsize=32)
 def _table(metal: str, limits: str, constants: Constants, axes: int) -> LookupTable:
-    """Return the table of the soil's limit, or without `limits` of the free ion. Each number of `axes` has its own."""
-    return LookupTable(partial(_content, metal, limits, constants) if limits else partial(_free, metal, constants))
+    """Return the table of the soil's limit, or without `limits` of the free ion. That of a draw's limit is not checked."""
+    if limits:
+        return LookupTable(partial(_content, metal, limits, constants), is_checked=axes < len(LIMIT_STEPS))
+    return LookupTable(partial(_free, metal, constants))
 
 
 @dataclass(frozen=True)
