@@ -69,7 +69,7 @@ def _content(metal: str, limits: str, constants: Constants, organic: Index, poin
 
 @lru_cache(maxsize=32)
 def _table(metal: str, limits: str, constants: Constants, axes: int) -> LookupTable:
-    """Return the table of the soil's limit, or without `limits` of the free ion. That of a draw's limit is not checked."""
+    """Return the table of the soil's limit, or without `limits` of the free ion. That for draws is not checked."""
     if limits:
         return LookupTable(partial(_content, metal, limits, constants), is_checked=axes < len(LIMIT_STEPS))
     return LookupTable(partial(_free, metal, constants))
