@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,13 @@ def cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CRITLOAD_CACHE", str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"))
         yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def frozen_heap():
+    """Keep the libraries' million objects out of the garbage collections that long runs ask for."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
