@@ -67,7 +67,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(project):
     assert note not in page
     assert note in html.unescape(page)
     assert "a&amp;b.tif" in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page))
 
 
 def test_both_can_be_switched_off_but_the_styles_stay(project):

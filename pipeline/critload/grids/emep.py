@@ -20,6 +20,7 @@ class EmepGrid:
     """A named grid. Inside the package a cell goes by one number, counted row by row from the north-west."""
 
     name: str
+    title: str
     grid: Grid
 
     def position(self, lon: Array, lat: Array) -> tuple[Array, Array]:
@@ -62,12 +63,15 @@ class EmepGrid:
 def _polar(name: str, size: float, pole: tuple[int, int], width: int, height: int) -> EmepGrid:
     projection = f"+proj=stere +lat_0=90 +lat_ts=60 +lon_0=-32 +x_0={pole[0] * size} +y_0={pole[1] * size}"
     crs = CRS(f"{projection} +R={EARTH_RADIUS} +units=m").to_wkt()
-    return EmepGrid(name, Grid(crs, size / 2, (height + 0.5) * size, size, size, width, height))
+    return EmepGrid(
+        name, f"EMEP {size / 1000:g} km", Grid(crs, size / 2, (height + 0.5) * size, size, size, width, height)
+    )
 
 
-def _lonlat(name: str, dx: float, dy: float) -> EmepGrid:
+def _lonlat(name: str, title: str, dx: float, dy: float) -> EmepGrid:
     west, south, east, north = DOMAIN
-    return EmepGrid(name, Grid(LONLAT, west, north, dx, dy, round((east - west) / dx), round((north - south) / dy)))
+    size = round((east - west) / dx), round((north - south) / dy)
+    return EmepGrid(name, title, Grid(LONLAT, west, north, dx, dy, *size))
 
 
 EMEP_GRIDS = {
@@ -75,8 +79,8 @@ EMEP_GRIDS = {
     for grid in (
         _polar("emep50", 50_000, (8, 110), 132, 159),
         _polar("emep150", 150_000, (3, 37), 44, 37),
-        _lonlat("emep01", 0.1, 0.1),
-        _lonlat("emep04", 0.4, 0.4),
-        _lonlat("cce", 0.1, 0.05),  # unconfirmed
+        _lonlat("emep01", "EMEP 0.1°", 0.1, 0.1),
+        _lonlat("emep04", "EMEP 0.4°", 0.4, 0.4),
+        _lonlat("cce", "CCE 0.1° × 0.05°", 0.1, 0.05),  # unconfirmed
     )
 }

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 NOT_EXCEEDED, NO_DATA = "#92c5de", "#e4e4e4"
-# Points on viridis (Smith and van der Walt), and on YlOrRd and RdBu of ColorBrewer (Brewer).
+# Points on viridis (Smith and van der Walt), and on YlOrRd, RdPu and RdBu of ColorBrewer (Brewer).
 SEQUENTIAL = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
 WARM = ("#ffeda0", "#feb24c", "#fc6a32", "#e31a1c", "#a80026", "#5c0018")
+PURPLES = ("#feebe2", "#fcc5c0", "#fa9fb5", "#f768a1", "#dd3497", "#ae017e", "#7a0177", "#49006a")
 DIVERGING = ("#053061", "#2166ac", "#4393c3", "#a8d0e4", "#fffbe6", "#f7b799", "#d6604d", "#b2182b", "#67001f")
 
 _BY_NAME = {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from critload.names import FLUX, Array
-from critload.outputs.colours import DIVERGING, NOT_EXCEEDED, SEQUENTIAL, WARM, class_colours, ramp
+from critload.outputs.colours import DIVERGING, NOT_EXCEEDED, PURPLES, SEQUENTIAL, WARM, class_colours, ramp
 
 MISSING = 255
 _LOADS = {
@@ -27,6 +27,14 @@ _EXCEEDANCES = {
     "Cu": (2, 5, 10, 20, 50),
     "Zn": (10, 20, 50, 100, 200),
     "Ni": (2, 5, 10, 20, 50),
+}
+_DEPOSITIONS = {
+    "Cd": (0.05, 0.1, 0.2, 0.3, 0.5, 1, 2),
+    "Pb": (2, 5, 7.5, 10, 15, 20, 50),
+    "Hg": (0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5),
+    "Cu": (2, 5, 10, 15, 20, 30, 50),
+    "Zn": (10, 20, 50, 75, 100, 200, 500),
+    "Ni": (1, 2, 3, 5, 10, 20, 50),
 }
 # The first break of a series that runs 1, 2, 5, 10, ...
 _FIRST_BREAKS = {
@@ -76,9 +84,9 @@ def pretty(unit: str) -> str:
     return {"1": "", "degC": "°C"}.get(unit, unit.replace("m2", "m²").replace("m3", "m³"))
 
 
-def rising(edges: Sequence[float], unit: str) -> Scale:
+def rising(edges: Sequence[float], unit: str, colours: Sequence[str] = SEQUENTIAL) -> Scale:
     """Low values are dark: those are the sensitive soils."""
-    return Scale(tuple(edges), ramp(SEQUENTIAL, len(edges) + 1), tuple(_labels(edges, unit)))
+    return Scale(tuple(edges), ramp(colours, len(edges) + 1), tuple(_labels(edges, unit)))
 
 
 def above_zero(edges: Sequence[float], unit: str, none: str = "not exceeded", zero: float = 0) -> Scale:
@@ -117,6 +125,8 @@ def scale_for(name: str, unit: str) -> Scale:
     metal = metal if metal in _LOADS else ""
     if metal and unit == "%":
         return above_zero((5, 25, 50, 75, 95), unit, "0 %" if "probability" in words else "not exceeded")
+    if metal and unit == FLUX and words[0] in ("deposition", "wet", "other"):
+        return rising(_DEPOSITIONS[metal], unit, PURPLES)
     if metal and unit == FLUX:
         is_excess = "exceedance" in words or "aae" in words
         return above_zero(_EXCEEDANCES[metal], unit) if is_excess else rising(_LOADS[metal], unit)
@@ -127,6 +137,8 @@ def scale_for(name: str, unit: str) -> Scale:
         return above_zero((1.5, 2, 5, 10), unit, "within the limit", zero=1)
     if name.startswith("ph_"):
         return rising((4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5), unit)
+    if name == "clay":
+        return rising((5, 10, 15, 20, 25, 35, 50), unit)
     if (metal, unit) == ("Hg", "log mol/L"):
         return rising((-34, -32, -30, -28, -26, -24), unit)
     return above_zero((), unit, "no flag") if name == "flags" else rising(_BY_UNIT.get(unit, _ANY), unit)

@@ -12,14 +12,24 @@ from critload.outputs.grid_files import GEOPACKAGE
 from critload.outputs.mosaic import write_mosaics
 from critload.outputs.tables import OUTLINE, write_outline
 from critload.report.finishing import MADE_HERE, present
+from critload.report.readme import README, REPORT, is_users_own, write_readme
 from critload.stages.result_folder import ResultFolder, grid_of, write_record
 from critload.stages.scheduling import Scheduler, scheduler_for
 
 
-def finish(folder: Path, record: dict[str, Any], *, scheduler: Scheduler, maps: bool, report: bool) -> dict[str, Any]:
-    """Write the record of a folder of results, add what is for the eye, and return the record with all files."""
+def finish(
+    folder: Path, record: dict[str, Any], *, scheduler: Scheduler, maps: bool, report: bool, top: Path | None = None
+) -> dict[str, Any]:
+    """Write the record of a folder of results, add what is for the eye, and return the record with all files.
+
+    `top` is the folder that the whole run goes to, if that is not the configuration's.
+    """
     write_record(folder, record, with_checksums=False)
-    present(ResultFolder(folder), scheduler, maps=maps, report=report)
+    run = ResultFolder(folder)
+    present(run, scheduler, maps=maps, report=report)
+    top = top or Path(run.config["run"]["out"])
+    if not is_users_own((top / run.countries[0] if run.is_among_several else top) / README):
+        write_readme(run)
     return write_record(folder, record)
 
 
@@ -39,8 +49,8 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
             if (home / RECORD).exists():
                 run = ResultFolder(home)
                 _complete(run)
-                finish(home, run.record, scheduler=scheduler, maps=True, report=True)
-    return old.folder / "report.html"
+                finish(home, run.record, scheduler=scheduler, maps=True, report=True, top=old.folder)
+    return old.folder / REPORT
 
 
 def _carry_over(source: Path, target: Path) -> None:

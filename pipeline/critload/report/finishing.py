@@ -1,38 +1,31 @@
 """Adds the styles and the QGIS project to a finished folder, and on request the pictures and the report."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 from critload.grids.emep import EMEP_GRIDS
 from critload.outputs.grid_files import GEOPACKAGE
 from critload.report.qgis.project import write_project
 from critload.report.qgis.styles import store_styles, write_qml
+from critload.report.readme import README
 from critload.report.view import View
-from critload.report.views import group_of, is_headline, layer_views, raster_views
-from critload.stages.captions import COLUMN, column_caption
+from critload.report.views import group_of, layer_views, raster_views
+from critload.stages.captions import column_caption
 from critload.stages.result_folder import ResultFolder
 from critload.stages.scheduling import Scheduler
 
-if TYPE_CHECKING:
-    from critload.report.page.parts import Map
-    from critload.report.pictures.canvas import Canvas
-
-MADE_HERE = (".qml", ".qgs", ".html", ".png")
+MADE_HERE = (".qml", ".qgs", ".html", ".png", README)
 
 
 def present(run: ResultFolder, scheduler: Scheduler, *, maps: bool, report: bool) -> None:
     views = _style(run)
     if not (maps or report):
         return
-    from critload.report.pictures.canvas import Canvas
+    from critload.report.drawing import Drawing
 
-    painter = _Painter(run, Canvas(run.outline, run.crs), maps, report)
-    pictured = [view for view in views if _is_pictured(view)]
-    shown = list(zip(pictured, scheduler.here(painter, pictured), strict=True))
-    if report:
+    drawing = Drawing(run, maps=maps, report=report)
+    drawn = list(scheduler.here(drawing, views))
+    if drawing.small:
         from critload.report.page.sections import make_report
 
-        make_report(run, painter.canvas, [(view, part) for view, part in shown if part])
+        make_report(drawing, drawing.small, drawn, scheduler)
 
 
 def _style(run: ResultFolder) -> list[View]:
@@ -52,37 +45,3 @@ def _style(run: ResultFolder) -> list[View]:
     title = ". ".join(filter(None, [f"Critical loads: {run.place}", run.note]))
     write_project(run.folder, views, next(iter(views), None), run.outline, run.crs, title)
     return views
-
-
-def _is_pictured(view: View) -> bool:
-    if not view.layer:
-        return is_headline(view.caption.name)
-    match = COLUMN.fullmatch(view.column)
-    return bool(view.layer in EMEP_GRIDS and match and match[2] in ("p5", "aae") and not match[3])
-
-
-@dataclass(frozen=True)
-class _Painter:
-    run: ResultFolder
-    canvas: "Canvas"
-    for_maps: bool
-    for_report: bool
-
-    def __call__(self, view: View) -> "Map | None":
-        from critload.report.page.parts import Map
-        from critload.report.pictures.figure import write_figure
-
-        run, caption = self.run, view.caption
-        if view.layer:
-            values = run.statistics[view.layer][view.column]
-            painted = self.canvas.cells(EMEP_GRIDS[view.layer], values.index.to_numpy(), values.to_numpy(), caption)
-            name, scale = f"{view.column}_{view.layer}", f"grid {view.layer}"
-        else:
-            painted = self.canvas.raster(run.folder / view.path, caption)
-            name, scale = caption.name, f"{run.resolution} cells"
-        if self.for_maps:
-            write_figure(run.folder / "maps" / f"{name}.png", self.canvas, painted, f"{run.place}, {scale}")
-        if not self.for_report:
-            return None
-        load = match[1] if (match := COLUMN.fullmatch(view.column)) else ""
-        return Map.of(painted, f"{caption.description}, {scale}", view.layer, load)

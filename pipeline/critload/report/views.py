@@ -1,7 +1,7 @@
 """The maps that the files of a result folder give, in the order of a layer panel."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -19,11 +19,83 @@ from critload.stages.captions import COLUMN, column_caption, is_main_load, resul
 from critload.stages.result_folder import WATERS
 
 _MAPPED_STATISTICS = ("p5", "p50", "aae", "at_risk_pct")
+# The rasters that the report has a fixed map of: the inputs, and those of each metal.
+SOIL = (
+    "ph_h2o",
+    "ph_kcl",
+    "ph_cacl2",
+    "ph_solution",
+    "organic_matter",
+    "organic_carbon",
+    "clay",
+    "doc",
+    "leaching",
+    "ecosystem",
+)
+PRESENT = ("total", "total_hf", "reactive", "edta", "nh4no3", "dissolved", "limit_ratio", "decision")
+TIME = ("outlook", "critical_time", "target_load")
+_OF_EACH_METAL = ("cl", "deposition", "receptor", "exceedance_probability", *PRESENT, *TIME)
+_PLAIN_TITLES = {
+    "ph_h2o": "pH in water",
+    "ph_kcl": "pH in KCl",
+    "ph_cacl2": "pH in CaCl₂",
+    "leaching": "Water flux from the topsoil",
+}
+
+
+def metal_of(name: str) -> str:
+    return metal if (metal := name.partition("_")[0]) in METAL_NAMES else ""
+
+
+def topic_of(name: str) -> str:
+    """Return what a layer is about, whatever its metal and scale. A zone's AAE stands for its cells' exceedance."""
+    if match := COLUMN.fullmatch(name):
+        load, ending = match[1][3:], f"_{match[3]}" if match[3] else ""
+        if match[2] in ("p5", "aae"):
+            return (load if match[2] == "p5" else f"{load}_exceedance"[3:]) + ending
+    return name[3:] if metal_of(name) else name
+
+
+def plain_title(caption: Caption) -> str:
+    """Return a description without the key of the configuration that an input was read from."""
+    title, _, key = caption.description.partition(", as read from ")
+    if key.startswith("scenarios."):
+        title += f", scenario {key.split('.')[1]}"
+    if topic_of(caption.name) == "crit_dissolved":
+        title += " for ecotoxicity"
+    return _PLAIN_TITLES.get(caption.name) or (title if title.startswith("pH") else title[:1].upper() + title[1:])
+
+
+def water_names(table: pd.DataFrame) -> list[str]:
+    """Return what the user's table calls each water: by a column of names, or else of ids, or else by its row."""
+    patterns = (r"(^|\W|_)(name|navn|namn|nimi|nom)$", r"name(?!s)", r"(^|\W|_)(id|code)$")
+    found = (column for pattern in patterns for column in table if re.search(pattern, column, re.IGNORECASE))
+    names = table[column] if (column := next(found, None)) else [None] * len(table)
+    return [f"No. {number}" if pd.isna(name) or name == "" else str(name) for number, name in enumerate(names, 1)]
+
+
+def is_in_report(name: str, scenarios: Sequence[str]) -> bool:
+    """Tell whether a raster gets a fixed map in the report."""
+    if not metal_of(name):
+        return name in SOIL
+    is_exceedance = name.endswith("_exceedance") and name[3:] != "limit_exceedance"
+    in_scenarios = [f"exceedance_{scenario}" for scenario in scenarios]
+    return is_exceedance or name[3:] in (*_OF_EACH_METAL, *in_scenarios) or name[3:].startswith("dissolved_")
+
+
+def is_main_column(column: str) -> bool:
+    """Tell whether a column of a grid is one that gets a picture."""
+    match = COLUMN.fullmatch(column)
+    return bool(match and match[2] in ("p5", "aae") and not match[3])
 
 
 def group_of(name: str) -> str:
     metal = name.partition("_")[0]
     return f"{METAL_NAMES[metal].capitalize()} ({metal})" if metal in METAL_NAMES else "Soil, water and land"
+
+
+def scale_title(layer: str) -> str:
+    return {REGIONS: "By region", WATERS: "Lakes and streams"}.get(layer) or EMEP_GRIDS[layer].title
 
 
 def is_headline(name: str) -> bool:
@@ -42,13 +114,16 @@ def layer_views(folder: Path, statistics: Mapping[str, pd.DataFrame], note: str,
     if not (folder / GEOPACKAGE).exists():
         return
     with ogr_path(folder / GEOPACKAGE) as path:
-        layers = {name: (kind, pyogrio.read_info(path, layer=name)) for name, kind in pyogrio.list_layers(path) if kind}
-    for layer, (geometry, about) in layers.items():
+        layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+        infos = {name: pyogrio.read_info(path, layer=name) for name in layers if name in (REGIONS, WATERS)}
+    for layer, geometry in layers.items():
         if layer in EMEP_GRIDS:
             crs, columns = EMEP_GRIDS[layer].grid.crs, list(statistics[layer])
-        else:
-            crs, columns = CRS(about["crs"]).to_wkt(), list(about["fields"])
-        title = {REGIONS: "By region", WATERS: "Lakes and streams"}.get(layer, f"On the grid {layer}")
+        elif layer in infos:
+            crs, columns = CRS(infos[layer]["crs"]).to_wkt(), list(infos[layer]["fields"])
+        else:  # The user has added it.
+            continue
+        title = scale_title(layer)
         kind = "Point" if "Point" in geometry else "Polygon"
         for column in columns:
             if caption := _of_waters(column, note) if layer == WATERS else _of_zones(column, note, is_drawn):

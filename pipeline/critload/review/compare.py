@@ -22,6 +22,7 @@ from critload.report.pictures.canvas import Canvas
 from critload.report.pictures.figure import write_figure
 from critload.report.qgis.project import write_project
 from critload.report.qgis.styles import store_styles, write_qml
+from critload.report.thinning import Thinned
 from critload.report.view import View
 from critload.report.views import group_of, is_headline
 from critload.review.raster_changes import change_caption, compare_raster
@@ -82,7 +83,9 @@ class _Comparer:
             for view in views:
                 write_qml(self.folder / view.path, view.caption.scale)
                 if self.canvas and is_headline(name):
-                    painted = self.canvas.raster(self.folder / view.path, view.caption)
+                    thinned = Thinned([grid], self.canvas.step_for(grid))
+                    classes = view.caption.scale.classify(thinned.read([self.folder / view.path]))
+                    painted = self.canvas.raster(thinned.grid, classes, view.caption)
                     write_figure(self.folder / f"maps/{view.caption.name}.png", self.canvas, painted, self.title)
             return change.row, views
 
@@ -113,13 +116,13 @@ class _Comparer:
                 if match and is_main_load(match[1]) and match[2] in ("p5", "aae") and not match[3]:
                     caption, group = (
                         change_caption(column_caption(column, self.note)),
-                        (group_of(column), f"On the grid {name}"),
+                        (group_of(column), emep.title),
                     )
                     views.append(View(GEOPACKAGE, caption, emep.grid.crs, group, name, caption.name))
                     if self.canvas:
                         painted = self.canvas.cells(emep, cells, table[caption.name].to_numpy(), caption)
                         path = self.folder / f"maps/{caption.name}_{name}.png"
-                        write_figure(path, self.canvas, painted, f"{self.title}, grid {name}")
+                        write_figure(path, self.canvas, painted, f"{self.title}, {emep.title} grid")
         if views:
             store_styles(self.folder / GEOPACKAGE, views)
         self.views += views

@@ -17,6 +17,8 @@ from critload.stages.tables.rows import warn_of_absent
 
 COVERS = ("land_cover", "ecosystem")
 _ALTERNATIVES = (("organic_matter", "organic_carbon"), ("leaching", "precipitation"))
+_SHOWN_SOIL = ("organic_matter", "clay", "doc")
+_SHOWN_OF_METALS = ("other_inputs", "total", "total_hf", "reactive", "edta", "nh4no3", "dissolved")
 _PRESENT_AND_FUTURE = (
     "limit_ratio",
     "limit_exceedance",
@@ -105,11 +107,18 @@ def _short(name: str) -> str:
     return rest if metal in METALS else name
 
 
+def _is_shown(quantity: str) -> bool:
+    """Tell whether the report shows an input as it was read."""
+    return quantity.startswith("ph_") or QUANTITIES[quantity].is_deposition or _short(quantity) in _SHOWN_OF_METALS
+
+
 def _called_for(config: Config, entries: Mapping[str, InputEntry], results: list[str], settings: Settings) -> list[str]:
     """Return the layers that the inputs and methods add to the default ones."""
     layers = ["flags"] if any(entry.source.fills for entry in entries.values()) else []
     if config.run.report or set(settings.receptors) - set(DEFAULT_RECEPTORS):
         layers.append("receptor")
+    if config.run.report:
+        layers += [*_SHOWN_SOIL, *(name for name, entry in entries.items() if _is_shown(entry.quantity))]
     apart = tuple(name for name in settings.receptors if RECEPTORS[name].is_apart)
     if state := [name for name in results if _short(name) in _PRESENT_AND_FUTURE or name[-4:].isdigit()]:
         layers += [name for name in state if "_exceedance_" not in name] + ["flags"] * any(

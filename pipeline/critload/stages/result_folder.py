@@ -6,10 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
+from html import unescape
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError, fromstring
 
 import pandas as pd
+import pyogrio
 import rasterio
 import rasterio.errors
 import shapely
@@ -22,11 +26,15 @@ from critload.inputs.files.crs import parse_crs
 from critload.inputs.vectors import borders
 from critload.outputs.caption import Caption
 from critload.outputs.folder import RECORD, manifest
+from critload.outputs.grid_files import GEOPACKAGE
 from critload.outputs.tables import OUTLINE
+from critload.paths import ogr_path
+from critload.stages.captions import is_main_load
 from critload.version import __version__
 
 FORMAT_VERSION = 1
 WATERS, SENSITIVITY, DISTRIBUTIONS, CUTS = "waters", "sensitivity.csv", "distributions.csv", "deposition_cuts.csv"
+Row = dict[str, Any]
 COMPARISON = "comparison"  # The `kind` in the record of a folder that `compare` wrote.
 
 
@@ -59,20 +67,26 @@ def grid_of(path: Path) -> Grid:
 
 
 def _caption(name: str, path: Path, note: str) -> Caption:
-    with opened(path) as file:
-        tags, unit, description = file.tags(1), file.units[0] or "", file.descriptions[0] or name
-    classes = tuple(tags[key] for code in range(255) if (key := f"class_{code}") in tags)
-    bits = tuple(tags[key] for bit in range(16) if (key := f"flag_{1 << bit}") in tags)
-    return Caption(unit, description, classes, bits, note, name)
+    """Take it from the raster's tag of metadata, as to open the raster with GDAL takes many times as long."""
+    try:
+        with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+            start = content.find(b"<GDALMetadata>")
+            text = content[start : content.find(b"</GDALMetadata>", start)] + b"</GDALMetadata>"
+        tags = {item.get("name"): unescape(item.text or "") for item in (fromstring(text) if start > 0 else ())}
+    except (OSError, ValueError, ParseError) as error:
+        raise InputError(f"a raster of the results cannot be read: {path}: {error}. Run again.") from None
+    classes = tuple(tags[key] for code in range(len(tags)) if (key := f"class_{code}") in tags)
+    bits = tuple(tags[key] for bit in range(len(tags)) if (key := f"flag_{1 << bit}") in tags)
+    return Caption(tags.get("UNITTYPE", ""), tags.get("DESCRIPTION", name), classes, bits, note, name)
 
 
 def read_table(path: Path, text: Sequence[str]) -> pd.DataFrame:
     """Read one of our tables, without its note. The columns `text` stay text, even if one says NA."""
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+        types = dict.fromkeys(text, str) or None
+        return pd.read_csv(path, dtype=types, usecols="note".__ne__, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as critload wrote it: {error}. Run again.") from None
-    return table.drop(columns="note", errors="ignore")
 
 
 def kind_of(folder: Path) -> str | None:
@@ -87,6 +101,7 @@ class ResultFolder:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser()
+        self._layers: dict[str, pd.DataFrame] = {}
         try:
             self.record: dict[str, Any] = json.loads((self.folder / RECORD).read_bytes())
             is_newer = self.record["format_version"] > FORMAT_VERSION
@@ -110,14 +125,21 @@ class ResultFolder:
         codes = [country] if country else self.countries
         homes = [f"{code}/rasters" for code in codes] if len(self.countries) > 1 else ["rasters"]
         found: dict[str, list[Path]] = {}
-        for name in map(Path, self.files):
-            if name.suffix == ".tif" and name.parent.as_posix() in homes:
-                found.setdefault(name.stem, []).append(self.folder / name)
+        for path in self.files:
+            home, _, name = path.rpartition("/")
+            if name.endswith(".tif") and home in homes:
+                found.setdefault(name.removesuffix(".tif"), []).append(self.folder / path)
         return found
 
     @property
     def is_joint(self) -> bool:
         return len(self.countries) > 1
+
+    @property
+    def is_among_several(self) -> bool:
+        """Tell whether it is the folder of one country in a run of several."""
+        asked = self.config["run"].get("country") or []
+        return not self.is_joint and (len(asked) > 1 or [name.lower() for name in asked] == ["europe"])
 
     @property
     def is_drawn(self) -> bool:
@@ -143,7 +165,7 @@ class ResultFolder:
     def crs(self) -> str:
         return parse_crs(self.config["run"]["crs"])
 
-    @property
+    @cached_property
     def resolution(self) -> str:
         size = self.config["run"]["resolution"]
         return Grid(self.crs, 0, 0, size, size, 1, 1).resolution
@@ -174,11 +196,34 @@ class ResultFolder:
     def summary(self) -> pd.DataFrame:
         return read_table(self.folder / "summary.csv", ["country", "metal", "load", "ecosystem"])
 
-    @property
+    @cached_property
+    def own_rows(self) -> list[Row]:
+        """The rows of the summary that are of the whole area, not of one of its countries."""
+        own = self.summary[self.summary["country"] == "all"] if self.is_joint else self.summary
+        return list(own.to_dict("records"))
+
+    @cached_property
+    def totals(self) -> list[Row]:
+        """Those over all ecosystems or waters: for each metal's lowest load, and each that is reported apart."""
+        return [row for row in self.own_rows if is_main_load(row["load"]) and row["ecosystem"] in ("all", WATERS)]
+
+    def total(self, metal: str) -> Row:
+        return next((row for row in self.totals if (row["metal"], row["load"]) == (metal, "cl")), {})
+
+    def layer(self, name: str) -> pd.DataFrame:
+        """Return the regions or the waters, with their `geometry` in `crs`."""
+        if name not in self._layers:
+            with ogr_path(self.folder / GEOPACKAGE) as path:
+                table = pyogrio.read_dataframe(path, layer=name)
+            shapes = reproject(table.geometry.to_numpy(), table.crs.to_wkt(), self.crs)
+            self._layers[name] = pd.DataFrame(table).assign(geometry=shapes)
+        return self._layers[name]
+
+    @cached_property
     def metals(self) -> list[str]:
         return list(self.summary["metal"].unique())
 
-    @property
+    @cached_property
     def scenarios(self) -> list[str]:
         return [
             name.removeprefix("no_deposition_km2_") for name in self.summary if name.startswith("no_deposition_km2_")
@@ -191,5 +236,6 @@ class ResultFolder:
         for name, emep in EMEP_GRIDS.items():
             if (table := self.table(f"{name}/{name}.csv")) is not None:
                 cells = emep.cells(table["i"].to_numpy(), table["j"].to_numpy())
-                tables[name] = table.drop(columns=["i", "j", "lon", "lat"]).set_axis(cells).sort_index()
+                numbers = pd.DataFrame(table.to_numpy(float), cells, table.columns)
+                tables[name] = numbers.drop(columns=["i", "j", "lon", "lat"]).sort_index()
         return {name: tables[name] for name in self.config["run"]["grids"] if name in tables}

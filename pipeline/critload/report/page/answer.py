@@ -1,33 +1,31 @@
-"""The figures that the report opens with."""
+"""The sentences and figures that the report opens with."""
 
 import math
-from collections.abc import Iterator
-
-import pandas as pd
+from collections.abc import Iterator, Sequence
 
 from critload.model.receptors.catalogue import RECEPTORS
-from critload.names import METAL_NAMES
-from critload.report.page.html import REPORT
-from critload.report.page.parts import Section, Table, Text, number
-from critload.report.page.uncertainty import intervals
-from critload.stages.captions import is_main_load
-from critload.stages.result_folder import ResultFolder
+from critload.names import FLUX, METAL_NAMES
+from critload.report.page.parts import Cell, Figure, Lead, Part, Section, Table, Text, amount, number, spoken
+from critload.report.page.uncertainty import INTERVALS, with_local_variation
+from critload.stages.result_folder import WATERS, ResultFolder, Row
 
+PROTECTED = 95  # % of the area
 _NOTE = (
-    "Area is at risk where its input is above its critical load. AAE, the average accumulated exceedance, is the mean "
-    "of that excess over all the area, exceeded or not. The deposition that protects 95 % is the 5th percentile by "
-    "area of the critical load, less any other inputs. In the maps, "
-    "no data includes what is not an ecosystem."
+    "A critical load is the most metal that can come in year after year without harm in the long run. Area is at risk "
+    "where its input is above that load. AAE, the average accumulated exceedance, is the mean of that excess over all "
+    "the area, exceeded or not. The deposition that protects 95 % is the 5th percentile by area of the critical load, "
+    "less any other inputs."
 )
 
 
-def _main_rows(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary[summary["load"].map(is_main_load).astype(bool) & summary["ecosystem"].isin(["all", "waters"])]
-
-
-def _subject(row: pd.Series) -> str:
+def subject(row: Row) -> str:
     receptor = RECEPTORS.get(row["load"].removeprefix("cl_"))
     return f"{METAL_NAMES[row['metal']].capitalize()}{f': {receptor.title}' if receptor else ''}"
+
+
+def _named(row: Row) -> str:
+    metal, _, receptor = subject(row).partition(": ")
+    return metal.lower() + (f" ({receptor[0].lower()}{receptor[1:]})" if receptor else "")
 
 
 def _has_other_inputs(run: ResultFolder, metal: str) -> bool:
@@ -35,57 +33,102 @@ def _has_other_inputs(run: ResultFolder, metal: str) -> bool:
     return f"{metal}_other_inputs" in given or f"{metal}_in_fertiliser" in given
 
 
-def _protecting(run: ResultFolder, row: pd.Series) -> str:
+def _is_wet(row: Row) -> bool:
+    receptor = RECEPTORS.get(row["load"].removeprefix("cl_"))
+    return bool(receptor and receptor.against == "wet_deposition")
+
+
+def _protecting(run: ResultFolder, row: Row) -> Cell:
     found = run.record.get("protecting_deposition", {}).get(row["metal"]) if row["load"] == "cl" else None
     if "protecting_deposition" not in run.record and _has_other_inputs(run, row["metal"]):
         return "not recorded"
-    if (value := row["p5"] if found is None else found) <= 0:
+    if (row["p5"] if found is None else found) <= 0:
         return "none would"
-    receptor = RECEPTORS.get(row["load"].removeprefix("cl_"))
-    return number(value) + " (wet)" * bool(receptor and receptor.against == "wet_deposition")
+    return Figure.of(row, "p5", " (wet)" * _is_wet(row)) if found is None else Figure(found)
 
 
-def _rows(run: ResultFolder, own: pd.DataFrame) -> Iterator[list[str]]:
-    for _, row in own.iterrows():
-        for scenario in ("", *run.scenarios):
-            suffix = f"_{scenario}" if scenario else ""
-            share, excess = (row.get(f"{name}{suffix}", math.nan) for name in ("at_risk_pct", "aae"))
-            if not scenario:
-                at_risk = "no deposition given" if math.isnan(share) and row["area_km2"] else number(share)
-                yield [_subject(row), at_risk, number(excess), _protecting(run, row), number(row["area_km2"])]
-            elif not math.isnan(share):
-                yield [f"{_subject(row)}, scenario {scenario}", number(share), number(excess), "", ""]
+def _verdict(rows: Sequence[Row]) -> str:
+    """Say in one sentence on how much of the area each load is exceeded."""
+    judged = sorted((row for row in rows if not math.isnan(row["at_risk_pct"])), key=lambda row: -row["at_risk_pct"])
+    kinds = {"the catchments' area" if row["ecosystem"] == WATERS else "the ecosystem area" for row in judged}
+    area = kinds.pop() if len(kinds) == 1 else "the area"
+    area += " that has deposition data" * any(row["no_deposition_km2"] > 0 for row in judged)
+    shares = [(amount(row["at_risk_pct"], "%"), _named(row)) for row in judged if row["at_risk_pct"] > 0]
+    safe = [_named(row) for row in judged if row["at_risk_pct"] == 0]
+    if shares:
+        (share, name), *others = shares
+        found = spoken([f"{share} of {area} for {name}", *(f"{share} for {name}" for share, name in others)])
+        text = f"Critical loads are exceeded on {found}" + (f", and on none of it for {spoken(safe)}" if safe else "")
+    else:
+        loads = f"loads of {spoken(safe)} are" if len(safe) > 1 else f"load of {safe[0]} is"
+        text = f"The critical {loads} not exceeded on any of {area}"
+    unjudged = [_named(row) for row in rows if math.isnan(row["at_risk_pct"])]
+    return text + (f"; no deposition was given for {spoken(unjudged)}." if unjudged else ".")
 
 
-def _cautions(run: ResultFolder, own: pd.DataFrame) -> Iterator[str]:
+def _apart(rows: Sequence[Row]) -> Iterator[str]:
+    for opening, is_water in (("For lakes and streams", True), ("For forest humus", False)):
+        if own := [row for row in rows if row["at_risk_pct"] > 0 and (row["ecosystem"] == WATERS) == is_water]:
+            metals = spoken(list(dict.fromkeys(METAL_NAMES[row["metal"]] for row in own)))
+            share = "up to " * (len(own) > 1) + amount(max(row["at_risk_pct"] for row in own), "%")
+            area = "catchments'" if is_water else "forest"
+            yield f"{opening}, the load of {metals} is exceeded on {share} of the {area} area."
+
+
+def _protection(run: ResultFolder, rows: Sequence[Row]) -> Iterator[str]:
+    found = [(row, _protecting(run, row)) for row in rows]
+    if limits := [
+        f"{amount(one.value, FLUX)}{' in rain' * _is_wet(row)} of {_named(row)}"
+        for row, one in found
+        if isinstance(one, Figure)
+    ]:
+        yield f"To protect {PROTECTED} % of the area, deposition must be no more than {spoken(limits)}."
+    if hopeless := [_named(row) for row, one in found if one == "none would"]:
+        yield f"For {spoken(hopeless)}, no cut in deposition alone would protect {PROTECTED} % of the area."
+
+
+def _sentences(run: ResultFolder) -> Iterator[str]:
+    """They are of the land's lowest loads, or in a run without those, of the loads that it has."""
+    mapped = [row for row in run.totals if row["area_km2"] > 0]
+    if not (rows := [row for row in mapped if row["load"] == "cl"] or mapped):
+        yield "No part of this area has a critical load. The end of this report says why."
+        return
+    if all(math.isnan(row["at_risk_pct"]) for row in rows):
+        yield "No deposition was given, so this report has critical loads but does not say where they are exceeded."
+        yield from _protection(run, rows)
+    else:
+        yield _verdict(rows)
+        at_risk = [row for row in rows if row["at_risk_pct"] > 100 - PROTECTED]
+        yield from _protection(run, sorted(at_risk, key=lambda row: -row["at_risk_pct"]))
+    yield from _apart([row for row in mapped if row not in rows])
+
+
+def _rows(run: ResultFolder) -> Iterator[list[Cell]]:
+    for row in run.totals:
+        is_unjudged = math.isnan(row["at_risk_pct"]) and row["area_km2"]
+        at_risk = "no deposition given" if is_unjudged else Figure.of(row, "at_risk_pct")
+        yield [subject(row), at_risk, Figure.of(row, "aae"), _protecting(run, row), Figure(row["area_km2"])]
+
+
+def _cautions(run: ResultFolder) -> Iterator[str]:
     area = run.record["area_km2"]
     if lost := sum(km2 for reason, km2 in area["dropped"].items() if reason != "not an ecosystem"):
-        share = number(100 * lost / (lost + area["mapped"]))
-        yield f"{number(lost)} km² of land that is or may be an ecosystem ({share} %) lack a load for some metal."
-    for _, row in own.iterrows():
+        share = amount(100 * lost / (lost + area["mapped"]), "%")
+        yield f"{amount(lost, 'km²')} of land that is or may be an ecosystem ({share}) lack a load for some metal."
+    for row in run.totals:
         if row["no_deposition_km2"] > 0:
-            yield f"{_subject(row)}: {number(row['no_deposition_km2'])} km² lack deposition, and are not judged."
+            yield f"{subject(row)}: {amount(row['no_deposition_km2'], 'km²')} lack deposition, and are not judged."
+    if shares := [
+        f"{number(row['p5_uptake_pct'])} % lower for {_named(row)}"
+        for row in run.totals
+        if row.get("p5_uptake_pct", 0) >= 25
+    ]:
+        yield f"The loads count on harvests that remove metal. Without them the 5th percentile is {spoken(shares)}."
     if count := len(run.record["warnings"]):
         yield f"The run gave {count} warning{'s' * (count > 1)}. See the end of this report."
 
 
-def _by_country(run: ResultFolder, rows: pd.DataFrame) -> Table:
-    names = dict(sorted(run.country_names.items(), key=lambda item: item[1]))
-    rows = rows[rows["load"] == "cl"]
-    metals = list(dict.fromkeys(rows["metal"]))
-    figures = {(row.country, row.metal): f"{number(row.at_risk_pct)} | {number(row.p5)}" for row in rows.itertuples()}
-    return Table(
-        "By country: area at risk (%) | 5th percentile of the critical load (g/ha/yr)",
-        ["Country", *metals],
-        [[name, *(figures.get((code, metal), "no data") for metal in metals)] for code, name in names.items()],
-        range(1, len(metals) + 1),
-        links={name: f"{code}/{REPORT}" for code, name in names.items()},
-    )
-
-
 def answer(run: ResultFolder) -> Section:
-    rows = _main_rows(run.summary)
-    own = rows[rows["country"] == "all"] if run.is_joint else rows
     headers = [
         "Metal",
         "Ecosystem area at risk (%)",
@@ -93,11 +136,10 @@ def answer(run: ResultFolder) -> Section:
         "Deposition that protects 95 % (g/ha/yr)",
         "Area with a load (km²)",
     ]
-    parts: list[Table | Text] = [Table("", headers, list(_rows(run, own)), range(1, 5), _NOTE)]
-    if run.is_drawn:
-        parts.append(intervals(run, {_subject(row): row for _, row in own[own["ecosystem"] == "all"].iterrows()}))
-    if cautions := list(_cautions(run, own)):
-        parts.append(Text("", cautions))
-    if run.is_joint:
-        parts.append(_by_country(run, rows))
-    return Section("The answer", parts)
+    note = f"{_NOTE} {INTERVALS}" if "p5_low" in run.summary else _NOTE
+    parts: list[Part] = [Lead(" ".join(_sentences(run))), Table("", headers, list(_rows(run)), range(1, 5), note)]
+    if run.is_drawn and "p5_low" not in run.summary:
+        parts += with_local_variation(run, subject)
+    if cautions := list(_cautions(run)):
+        parts.append(Text("Keep in mind", cautions))
+    return Section("answer", "The answer", parts, "Answer")

@@ -1,6 +1,7 @@
 """What a run rests on, for the end of its report: inputs, area, constants and warnings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatch
 from pathlib import PurePath
 from typing import Any
 
@@ -10,13 +11,19 @@ from critload.inputs.source import Source
 from critload.model.constants import STATUSES
 from critload.model.flags import MEANINGS, Flag
 from critload.outputs.scales import pretty
-from critload.report.page.parts import Section, Table, Text, number
+from critload.report.page.parts import Gallery, Lead, Map, Part, Section, Table, Text, Uniform, number
 from critload.stages.result_folder import ResultFolder
 
 MOST_VALUES = 8
+_DEFAULT_UPTAKE = (
+    "Uptake: the defaults for Cd and Pb are medians for harvested land in Germany, forests included, and those of the "
+    "other metals are assumed. The German study also subtracts weathering, 5 to 6 g/ha/yr of Pb on arable land, which "
+    "this run does only if it was given. Set uptake to 0 for land that is not harvested."
+)
 _STATUS_NOTE = (
     "Assumed: our own choice. Unconfirmed: attributed to a source that we could not open. Secondary: taken from a "
-    "copy of its source. User or derived: set by the configuration. The published constants are in run.json."
+    "copy of its source. Derived: fitted to data, as its source says. User: "
+    "set by the configuration. The published constants are in run.json."
 )
 
 
@@ -46,7 +53,11 @@ def _inputs(run: ResultFolder) -> Table:
             rows.append([key.removeprefix("inputs."), origin(Source.model_validate(source)), pretty(unit), *spread])
     note = "From a sample of cells over the whole area of the run. run.json has the full paths and checksums."
     return Table(
-        "Inputs", ["Input", "From", "Unit", "Lowest", "Median", "Highest", "Cover (%)"], rows, range(3, 7), note
+        "Where they come from",
+        ["Input", "From", "Unit", "Lowest", "Median", "Highest", "Cover (%)"],
+        rows,
+        range(3, 7),
+        note,
     )
 
 
@@ -60,7 +71,7 @@ def _sources(config: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _area_table(title: str, areas: Mapping[str, float], total: float) -> Table:
     rows = [[name, number(km2), number(100 * km2 / total)] for name, km2 in areas.items()]
-    return Table(title, ["", "km²", "% of all area"], rows, (1, 2))
+    return Table(title, ["Land", "km²", "% of all area"], rows, (1, 2))
 
 
 def _areas(run: ResultFolder) -> Iterator[Table]:
@@ -96,6 +107,9 @@ def _methods(run: ResultFolder) -> Text:
             "The speciation is critload's own implementation of Model VI. It has not been compared with WHAM or with "
             "the Mapping Manual's tables."
         )
+    used = {name: run.record["constants"][name]["status"] for name in run.record.get("constants_used", ())}
+    if any(fnmatch(name, "ecosystems.*_uptake") and status != "user" for name, status in used.items()):
+        items.append(_DEFAULT_UPTAKE)
     items += [run.record["staged"]] if "staged" in run.record else []
     if isinstance(legend := run.config["inputs"].get("land_cover", {}).get("legend"), str) and "." not in legend:
         items.append(
@@ -105,7 +119,12 @@ def _methods(run: ResultFolder) -> Text:
     return Text("Methods", items)
 
 
+def inputs(run: ResultFolder, maps: Sequence[Map | Uniform]) -> Section:
+    text = "The soil, water and land as they were read onto the working grid. Where one is wrong, so are the loads."
+    return Section("inputs", "Inputs", [Lead(text if maps else ""), Gallery("", maps), _inputs(run)])
+
+
 def basis(run: ResultFolder) -> Section:
     warnings = [Text("Warnings", run.record["warnings"])] if run.record["warnings"] else []
-    parts: list[Table | Text] = [_inputs(run), *_areas(run), _methods(run), _constants(run), *warnings]
-    return Section("What these results rest on", parts, starts_page=True)
+    parts: list[Part] = [*_areas(run), _methods(run), _constants(run), *warnings]
+    return Section("basis", "What these results rest on", parts, "Basis")

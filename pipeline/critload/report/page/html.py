@@ -1,62 +1,38 @@
 """Writes the report."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from critload.grids.emep import EmepGrid
-from critload.outputs.caption import Caption
 from critload.outputs.colours import NO_DATA
 from critload.report.page.parts import HEIGHT, WIDTH, Section
-from critload.report.pictures.canvas import Canvas
 
-REPORT = "report.html"
-MOST_CELLS = 30_000  # of a grid whose values go into the page
-
-
-def cell_values(
-    canvas: Canvas, emep: EmepGrid, table: pd.DataFrame, captions: Mapping[str, Caption], loads: Mapping[str, str]
-) -> dict[str, Any]:
-    """Return what the page needs to show the columns in `captions` for the cell under the pointer.
-
-    `loads` says which load each column is of.
-    """
-    cells = table.index.to_numpy()
-    i, j = emep.indices(cells)
-    columns = {
-        name: {
-            "load": loads[name],
-            "title": caption.title.partition(": ")[2],
-            "values": _rounded(table[name].to_numpy()),
-        }
-        for name, caption in captions.items()
-    }
-    corners = (canvas.outlines(emep, cells).reshape(-1, 8) * 5).round().astype(int)  # in tenths of the page's pixels
-    return {"i": i.tolist(), "j": j.tolist(), "corners": corners.tolist(), "columns": columns}
-
-
-def _rounded(values: np.ndarray) -> str:
-    return " ".join(["%.4g"] * values.size) % tuple(values.tolist())
+_SPARE_BYTES = 50_000  # for the keys, and for what escaping adds
+_DATA = "<!--data-->"  # A user's text cannot hold this, as it is escaped.
 
 
 @cache
 def _template() -> Template:
     loader = PackageLoader("critload.report.page", "templates")
     options: Any = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = Environment(loader=loader, autoescape=True, **options)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template("report.html")
+    return Environment(loader=loader, autoescape=True, **options).get_template("report.html")
 
 
-def write_report(
-    folder: Path, title: str, remarks: Sequence[str], sections: Sequence[Section], grids: Mapping[str, Any]
+@cache
+def _assets(*names: str) -> str:
+    return "\n".join((Path(__file__).parent / "templates" / name).read_text(encoding="utf-8") for name in names)
+
+
+def write_page(
+    path: Path, head: dict[str, str], sections: Sequence[Section], data: Callable[[int], Any], most_bytes: int
 ) -> None:
-    """`grids` holds the `cell_values` of each grid by its name."""
-    fixed = {"width": WIDTH, "height": HEIGHT, "no_data": NO_DATA}
-    page = _template().render(title=title, remarks=remarks, sections=sections, grids=grids, **fixed)
-    (folder / REPORT).write_text(page, encoding="utf-8")
+    """`head` has the place, the note and the colophon. `data` gives that of the large map, in so many bytes."""
+    fixed = {"width": WIDTH, "height": HEIGHT, "no_data": NO_DATA, "style": _assets("report.css")}
+    script = _assets("data.js", "drawing.js", "gestures.js", "explorer.js", "tables.js")
+    page = _template().render(sections=sections, script=script, **head, **fixed).encode()
+    content = json.dumps(data(max(most_bytes - len(page) - _SPARE_BYTES, most_bytes // 10)), separators=(",", ":"))
+    path.write_bytes(page.replace(_DATA.encode(), content.replace("<", "\\u003c").encode()))

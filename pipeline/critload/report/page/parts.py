@@ -1,17 +1,21 @@
 """What a report is made of. All text in these is shown as text."""
 
 import base64
-import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from critload.names import Array
-from critload.outputs.scales import pretty
+from critload.outputs.scales import MISSING, pretty
 from critload.report.pictures.canvas import Painted
+from critload.report.pictures.png import Pixels, png
+from critload.report.view import View
+from critload.report.views import plain_title, scale_title
 
 WIDTH, HEIGHT = 400, 220  # of a chart's plot
 
@@ -22,20 +26,61 @@ def number(value: float) -> str:
         return "–"
     if 99.95 <= value < 100 - 1e-9:
         return "99.9"
-    return (f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}").replace("-", "−")
+    text = f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    return (f"{float(text):.9f}".rstrip("0") if 1e-7 <= abs(value) < 1e-4 else text).replace("-", "−")
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{number(value)}\N{NO-BREAK SPACE}{unit}".strip()
+
+
+def spoken(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number in a table, with its `interval` if it has one. A share gets a bar."""
+
+    value: float
+    interval: str = ""
+    is_share: bool = False
+    ending: str = ""
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any], column: str, ending: str = "") -> "Figure":
+        value, low, high = (row.get(f"{column}{end}", math.nan) for end in ("", "_low", "_high"))
+        interval = "" if math.isnan(low + high) else f"({number(low)} to {number(high)})"
+        return cls(value, interval, "at_risk_pct" in column and not math.isnan(value), ending)
+
+    @property
+    def text(self) -> str:
+        return number(self.value) + self.ending
+
+
+Cell = str | Figure
 
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that are `numeric` are set to the right. `links` lead from a row's first cell to a file."""
+    """The columns that are `numeric` are set to the right. `links` lead from a row's first cell to a file.
+
+    `groups` has a heading above each header. Neighbours that are the same are joined.
+    """
 
     title: str
     headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[Cell]]
     numeric: Sequence[int] = ()
     note: str = ""
     links: Mapping[str, str] = field(default_factory=dict)
+    groups: Sequence[str] = ()
+    is_sortable: bool = False
     kind = "table"
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        return [(group, len(list(same))) for group, same in groupby(self.groups)]
 
 
 @dataclass(frozen=True)
@@ -46,25 +91,88 @@ class Text:
 
 
 @dataclass(frozen=True)
-class Map:
-    """A map of a `grid` shows, for the cell under the pointer, the columns of its `load`."""
+class Lead:
+    text: str
+    kind = "lead"
 
-    title: str
+    def __bool__(self) -> bool:
+        return bool(self.text)
+
+
+def _title(view: View) -> str:
+    scale = scale_title(view.layer) if view.layer and view.geometry != "Point" and "_cl_" in view.column else ""
+    return plain_title(view.caption) + f", {scale}" * bool(scale)
+
+
+@dataclass(frozen=True)
+class Map:
+    """A fixed map, with its PNG as `image`."""
+
+    view: View
+    painted: Painted
     image: str
-    size: tuple[int, int]
-    key: Sequence[tuple[str, str]]
-    grid: str = ""
-    load: str = ""
-    kind = "map"
 
     @classmethod
-    def of(cls, painted: Painted, title: str, grid: str = "", load: str = "") -> "Map":
-        image, file, scale = Image.fromarray(painted.pixels[::2, ::2]), io.BytesIO(), painted.caption.scale
-        painted.coloured(image).save(file, "PNG", compress_level=3)
-        unit = pretty(painted.caption.unit)
-        key = [(scale.colours[code], scale.labels[code].removesuffix(f" {unit}")) for code in painted.key]
-        title += f" ({unit})" if unit else ""
-        return cls(title, base64.b64encode(file.getvalue()).decode(), image.size, key, grid, load)
+    def of(cls, view: View, painted: Painted) -> "Map":
+        return cls(view, painted, base64.b64encode(png(painted.pixels, painted.palette, is_fine=True)).decode())
+
+    def halved(self) -> "Map":
+        return self.of(self.view, replace(self.painted, pixels=self.painted.pixels[::2, ::2]))
+
+    @property
+    def title(self) -> str:
+        return _title(self.view) + (f" ({unit})" if (unit := pretty(self.view.caption.unit)) else "")
+
+    @property
+    def key(self) -> list[tuple[str, str]]:
+        scale, unit = self.view.caption.scale, pretty(self.view.caption.unit)
+        return [(scale.colours[code], scale.labels[code].removesuffix(f" {unit}")) for code in self.painted.key]
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """The sentence that stands for a map of one class."""
+
+    text: str
+
+    @classmethod
+    def of(cls, view: View, values: Array, classes: Pixels, *, is_sample: bool) -> "Uniform | None":
+        """With `is_sample`, there are cells besides these, which may differ."""
+        code, caption = int(classes.min(initial=MISSING)), view.caption
+        if ((classes != code) & (classes != MISSING)).any():
+            return None
+        where = "in all cells of the thinned grid" if is_sample else "everywhere"
+        if code == MISSING:
+            return cls(f"{_title(view)}: no value {'in the thinned grid' if is_sample else 'anywhere'}.")
+        low, high, unit = float(np.nanmin(values)), float(np.nanmax(values)), pretty(caption.unit)
+        if caption.classes:
+            found = caption.scale.labels[code]
+        elif high == 0 and caption.scale.labels[code] == "not exceeded":
+            found, where = "none", where.replace("everywhere", "anywhere").replace("all cells", "any cell")
+        else:
+            found = f"between {number(low)} and " * (number(low) != number(high)) + amount(high, unit)
+        return cls(f"{_title(view)}: {found} {where}.")
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Maps side by side. Those that are left to the large map show only in print and without scripts."""
+
+    title: str
+    items: Sequence[Map | Uniform]
+    is_in_large_map: bool = False
+    kind = "gallery"
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+    @property
+    def maps(self) -> list[Map]:
+        return [item for item in self.items if isinstance(item, Map)]
+
+    @property
+    def sentences(self) -> list[str]:
+        return [item.text for item in self.items if isinstance(item, Uniform)]
 
 
 @dataclass(frozen=True)
@@ -86,7 +194,7 @@ class Chart:
     is_log: bool = False
     kind = "chart"
 
-    @property
+    @cached_property
     def _ticks(self) -> list[float]:
         if not self.is_log:
             return [0, 20, 40, 60, 80, 100]
@@ -106,12 +214,18 @@ class Chart:
         return [(f"{place:.1f}", f"{value:g}") for place, value in zip(self._across(values), values, strict=True)]
 
     def points(self, line: Line) -> str:
-        pairs = zip(self._across(line.x).tolist(), (HEIGHT * (1 - line.y / 100)).tolist(), strict=True)
-        return " ".join(f"{x:.1f},{y:.1f}" for x, y in pairs)
+        places = np.column_stack([self._across(line.x), HEIGHT * (1 - line.y / 100)])
+        return " ".join(["%.1f,%.1f"] * len(places)) % tuple(places.ravel().tolist())
+
+
+Part = Table | Text | Lead | Gallery | Chart
 
 
 @dataclass(frozen=True)
 class Section:
+    """`short` is its name in the navigation, if that is not its title."""
+
+    anchor: str
     title: str
-    parts: Sequence[Table | Text | Map | Chart]
-    starts_page: bool = False
+    parts: Sequence[Part]
+    short: str = ""

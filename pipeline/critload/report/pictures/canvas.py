@@ -3,29 +3,27 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from threading import Lock
 
 import numpy as np
-import rasterio
 import shapely
-from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from rasterio.features import rasterize
 
-from critload.grids.emep import OUTSIDE, EmepGrid
+from critload.grids.emep import EmepGrid
 from critload.grids.geodesy import LONLAT, is_geographic, transform
 from critload.grids.grid import Grid
 from critload.names import Array, Index
 from critload.outputs.caption import Caption
 from critload.outputs.colours import NO_DATA
 from critload.outputs.scales import MISSING
+from critload.report.pictures.png import Pixels
 
-MOST_PIXELS = (1400, 1700)
+MOST_PIXELS, FOR_THE_PAGE = (1400, 1700), (480, 540)
 MARGIN = 0.04
 # A palette starts with the classes. From BLACK on it is a ramp of greys, so that text can have soft edges.
 EMPTY, BLACK, FAINT, WHITE = 63, 64, 225, 255
-
-Pixels = NDArray[np.uint8]
+_GREYS = np.linspace(0, 255, WHITE - BLACK + 1).round().astype(np.uint8).repeat(3).tobytes()
 
 
 @dataclass(frozen=True)
@@ -36,40 +34,42 @@ class Painted:
     caption: Caption
     key: list[int]
 
-    def coloured(self, image: Image.Image) -> Image.Image:
+    @property
+    def palette(self) -> bytes:
         colours = [*self.caption.scale.colours, *[NO_DATA] * BLACK][:BLACK]
-        greys = np.linspace(0, 255, WHITE - BLACK + 1).round().astype(np.uint8).repeat(3)
-        image.putpalette(bytes.fromhex("".join(colours).replace("#", "")) + greys.tobytes())
-        return image
+        return bytes.fromhex("".join(colours).replace("#", "")) + _GREYS
 
 
 class Canvas:
-    """`outline` is in `crs`. Lines of longitude and latitude lie under it, and `ticks` says where they end."""
+    """`outline` is in `crs`. On a large canvas lines of longitude and latitude lie under it, and end at `ticks`."""
 
-    def __init__(self, outline: shapely.Geometry, crs: str) -> None:
+    def __init__(self, outline: shapely.Geometry, crs: str, most: tuple[int, int] = MOST_PIXELS) -> None:
         west, south, east, north = outline.bounds
         squeeze = math.cos(math.radians((south + north) / 2)) if is_geographic(crs) else 1
         margin = MARGIN * max((east - west) * squeeze, north - south)
         width, height = (east - west) * squeeze + 2 * margin, north - south + 2 * margin
-        size = max(width / MOST_PIXELS[0], height / MOST_PIXELS[1])
-        across, down = (max(2 * round(side / size / 2), 700) for side in (width, height))
+        size = max(width / most[0], height / most[1])
+        across, down = (max(2 * round(side / size / 2), most[0] // 2) for side in (width, height))
         left, top = (west + east - across * size / squeeze) / 2, (south + north + down * size) / 2
         self.grid = Grid(crs, left, top, size / squeeze, size, across, down)
-        self._zones: dict[str, tuple[Index, Index]] = {}
+        self.km_per_pixel = 0 if is_geographic(crs) else self.grid.cell_metres(0)[0] / 1000
+        self._zones: dict[str, Index] = {}
+        self._lock, self._pen = Lock(), 2 if most == MOST_PIXELS else 1
 
         parts = shapely.simplify(shapely.get_parts(shapely.get_parts(outline)), size / 2, preserve_topology=False)
         parts = parts[~shapely.is_empty(parts)]
-        self._inside = np.zeros((down, across), dtype=bool)
+        inside = np.zeros((down, across), dtype=np.uint8)
         if parts.size:
-            self._inside = rasterize(parts, (down, across), transform=self.grid.transform, dtype="uint8") > 0
+            rasterize(parts, out=inside, transform=self.grid.transform, default_value=MISSING)
+        self._outside = ~inside
         self.ticks: list[tuple[str, int, int]] = []
-        under, over = Image.new("L", (across, down), WHITE), Image.new("1", (across, down))
-        for line in self._graticule():
+        under, over = Image.new("L", (across, down), WHITE), Image.new("L", (across, down))
+        for line in self._graticule() if most == MOST_PIXELS else ():
             ImageDraw.Draw(under).line(line.ravel().tolist(), FAINT, 2)
         for ring in shapely.get_rings(shapely.get_parts(parts)):
-            ImageDraw.Draw(over).line(self.place(*shapely.get_coordinates(ring).T).ravel().tolist(), 1, 2)
-        self._ground = np.where(self._inside, np.uint8(EMPTY), np.asarray(under))
-        self._border = np.flatnonzero(np.asarray(over))
+            ImageDraw.Draw(over).line(self.place(*shapely.get_coordinates(ring).T).ravel().tolist(), 1, self._pen)
+        self._ground = np.minimum(np.asarray(under), self._outside | np.uint8(EMPTY))
+        self._border = np.flatnonzero(np.asarray(over).view(bool))
 
     def place(self, x: Array, y: Array) -> Array:
         """Return the column and row of points, along a new last axis."""
@@ -85,7 +85,7 @@ class Canvas:
         for axis, (low, high) in enumerate(spans):
             step = next((step for step in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10) if high - low < 7 * step), 20)
             along = np.linspace(
-                spans[1 - axis][0] - step / 10, min(spans[1 - axis][1] + step / 10, 89 + 90 * axis), 300
+                spans[1 - axis][0] - step / 10, min(spans[1 - axis][1] + step / 10, 89 + 90 * axis), 100
             )
             for degrees in step * np.arange(math.ceil(low / step), high / step):
                 points = (np.full(along.size, degrees), along)[:: 1 - 2 * axis]
@@ -100,56 +100,62 @@ class Canvas:
                         side = "N" if axis else "E" if degrees >= 0 else "W"
                         self.ticks.append((f"{abs(degrees):g}°{side}", axis, round(place)))
 
-    def _painted(self, classes: Pixels, caption: Caption) -> Painted:
-        pixels = np.where(classes == MISSING, self._ground, classes)
+    def _painted(self, pixels: Pixels, classes: Pixels, caption: Caption) -> Painted:
+        """Each class comes before the ground in the palette, and `MISSING` after it."""
+        np.minimum(pixels, self._ground, out=pixels)
         key = list(range(len(caption.scale.labels)))
         if caption.scale.of_codes:
-            key = [code for code in key if (pixels == code).any()]
+            key = [code for code in key if (classes == code).any()]
         pixels.put(self._border, BLACK)
         return Painted(pixels, caption, key)
 
-    def raster(self, path: Path, caption: Caption) -> Painted:
-        """Paint a raster in the canvas's CRS. Of a finer one, each pixel shows one cell."""
-        grid = self.grid
-        with rasterio.open(path) as file:
-            thinning = max(1, grid.dy / file.res[1])
-            shape = (math.ceil(file.height / thinning), math.ceil(file.width / thinning))
-            values = file.read(1, out_shape=shape, out_dtype="float32")
-            west, south, east, north = file.bounds
-        values[values == caption.nodata] = np.nan
-        classes = np.pad(caption.scale.classify(values), 1, constant_values=MISSING)
-        x, y = grid.xy(np.arange(grid.height) + 0.5, np.arange(grid.width) + 0.5)
-        for axis, share in enumerate(((north - y) / (north - south), (x - west) / (east - west))):
-            classes = classes.take(np.floor(share * shape[axis] + 1).astype(int), axis, mode="clip")
-        return self._painted(classes, caption)
+    def step_for(self, grid: Grid) -> int:
+        """Return the power of two by which a grid can be thinned, and still have a cell for about each pixel."""
+        return int(2 ** max(0, round(math.log2(self.grid.dy / grid.dy))))
+
+    def raster(self, grid: Grid, classes: Pixels, caption: Caption) -> Painted:
+        """Paint the classes of a grid in the canvas's CRS. Of a finer one, each pixel shows one cell."""
+        x, y = self.grid.xy(np.arange(self.grid.height) + 0.5, np.arange(self.grid.width) + 0.5)
+        rows, columns = (np.floor(at + 1).astype(int) for at in ((grid.north - y) / grid.dy, (x - grid.west) / grid.dx))
+        padded = np.full((grid.height + 2, grid.width + 2), MISSING, np.uint8)
+        padded[1:-1, 1:-1] = classes
+        return self._painted(padded.take(columns, 1, mode="clip").take(rows, 0, mode="clip"), classes, caption)
 
     def cells(self, emep: EmepGrid, cells: Index, values: Array, caption: Caption) -> Painted:
         """Paint values for cells of a grid, as far as they lie in the area."""
-        if emep.name not in self._zones:
-            self._zones[emep.name] = self._cells_under(emep)
-        pixels, under = self._zones[emep.name]
-        by_cell = np.full(emep.grid.width * emep.grid.height + 1, MISSING, dtype=np.uint8)
-        by_cell[cells] = caption.scale.classify(values)
-        classes = np.full(self._ground.shape, MISSING, dtype=np.uint8)
-        classes.reshape(-1)[pixels] = by_cell.take(under)
-        return self._painted(classes, caption)
+        with self._lock:
+            if emep.name not in self._zones:
+                self._zones[emep.name] = self._cells_under(emep)
+        classes = caption.scale.classify(values)
+        by_cell = np.full((emep.grid.width * emep.grid.height + 1, self._pen), MISSING, dtype=np.uint8)
+        by_cell[cells] = classes[:, None]
+        dots = by_cell.view(f"u{self._pen}").ravel().take(self._zones[emep.name], mode="wrap")
+        pixels = dots.view(np.uint8).repeat(self._pen, 0)
+        pixels |= self._outside
+        return self._painted(pixels, classes, caption)
 
-    def _cells_under(self, emep: EmepGrid) -> tuple[Index, Index]:
-        """Every 16th pixel is placed exactly, which leaves the others far less than a pixel off."""
-        grid, step = self.grid, 16
-        rows, columns = np.mgrid[0 : grid.height + step : step, 0 : grid.width + step : step] + 0.5
+    def _cells_under(self, emep: EmepGrid) -> Index:
+        """Return the cell of each dot of the pen. Every 16th is placed exactly, and the others very nearly."""
+        grid, step, shape = self.grid, 16, (self.grid.height // self._pen, self.grid.width // self._pen)
+        rows, columns = (np.mgrid[0 : shape[0] + step : step, 0 : shape[1] + step : step] + 0.5) * self._pen
         i, j = emep.position(*transform(*grid.xy(rows, columns), grid.crs, LONLAT))
+        share = np.arange(step, dtype=np.float32) / step
 
         def spread(nodes: Array) -> Array:
-            for size in (grid.height, grid.width):
-                before, share = np.arange(size) // step, (np.arange(size, dtype=np.float32) % step / step)[:, None]
-                nodes = (nodes[before] + np.diff(nodes, axis=0)[before] * share).T
-            return nodes[self._inside]
+            nodes = nodes.astype(np.float32)
+            nodes = (nodes[:, :-1, None] + np.diff(nodes)[:, :, None] * share).reshape(len(nodes), -1)[:, : shape[1]]
+            nodes = nodes[:-1, None] + np.diff(nodes, axis=0)[:, None] * share[:, None]
+            return nodes.reshape(-1, shape[1])[: shape[0]]
 
-        cells = emep.holding(spread(i.astype(np.float32)), spread(j.astype(np.float32)))
-        return np.flatnonzero(self._inside)[cells != OUTSIDE], cells[cells != OUTSIDE]
+        return emep.holding(spread(i), spread(j))
 
-    def outlines(self, emep: EmepGrid, cells: Index) -> Array:
-        """Return the column and row of the corners of some cells of a grid."""
-        x, y = emep.block(cells).corners(LONLAT)
-        return self.place(*transform(x.T, y.T, LONLAT, self.grid.crs))
+    def points(self, x: Array, y: Array, values: Array, caption: Caption) -> Painted:
+        """Paint a dot for each value, at coordinates in the canvas's CRS."""
+        classes, image = caption.scale.classify(values), Image.fromarray(self._ground).copy()
+        draw, radius = ImageDraw.Draw(image), self._pen * (5 if len(values) < 300 else 3)
+        for (column, row), code in zip(self.place(x, y).tolist(), classes.tolist(), strict=True):
+            if code != MISSING and math.isfinite(column):
+                draw.ellipse((column - radius, row - radius, column + radius, row + radius), code, BLACK)
+        pixels = np.array(image)
+        pixels.put(self._border, BLACK)
+        return Painted(pixels, caption, list(range(len(caption.scale.labels))))

@@ -15,6 +15,7 @@ from critload.report.qgis.styles import DOCTYPE, VERSION, plain_renderer, raster
 from critload.report.view import View
 
 PROJECT = "critical_loads.qgs"
+_RENDERER = "renderer-goes-here"
 
 
 def _texts(parent: Element, **children: object) -> Element:
@@ -39,6 +40,7 @@ class _Tree:
     def __init__(self, root: Element) -> None:
         self._groups: dict[tuple[str, ...], Element] = {(): SubElement(root, "layer-tree-group")}
         self._layers = SubElement(root, "projectlayers")
+        self.renderers: list[str] = []
 
     def _group(self, path: tuple[str, ...]) -> Element:
         if path not in self._groups:
@@ -48,8 +50,8 @@ class _Tree:
             )
         return self._groups[path]
 
-    def add(self, name: str, source: str, crs: str, renderer: Element, group: tuple[str, ...], is_on: bool) -> None:
-        is_raster, key = renderer.tag == "pipe", f"critload_layer_{len(self._layers):04}"
+    def add(self, name: str, source: str, crs: str, renderer: str, group: tuple[str, ...], is_on: bool) -> None:
+        is_raster, key = renderer.startswith("<pipe"), f"critload_layer_{len(self._layers):04}"
         provider, source = "gdal" if is_raster else "ogr", f"./{source}"
         state = {"checked": "Qt::Checked" if is_on else "Qt::Unchecked", "expanded": str(int(is_on))}
         SubElement(
@@ -60,7 +62,8 @@ class _Tree:
         layer = SubElement(self._layers, "maplayer", type="raster" if is_raster else "vector")
         _texts(layer, id=key, datasource=source, layername=name, provider=provider)
         _add_crs(layer, "srs", crs)
-        layer.append(renderer)
+        SubElement(layer, _RENDERER)
+        self.renderers.append(renderer)
 
 
 def write_project(
@@ -88,4 +91,5 @@ def write_project(
     properties = SubElement(root, "properties")
     SubElement(SubElement(properties, "Paths"), "Absolute", type="bool").text = "false"
     SubElement(SubElement(properties, "SpatialRefSys"), "ProjectionsEnabled", type="int").text = "1"
-    (folder / PROJECT).write_text(DOCTYPE + tostring(root, encoding="unicode"), encoding="utf-8")
+    pieces = zip([DOCTYPE, *tree.renderers], tostring(root, encoding="unicode").split(f"<{_RENDERER} />"), strict=True)
+    (folder / PROJECT).write_text("".join(map("".join, pieces)), encoding="utf-8")

@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from functools import lru_cache
+from html import escape
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -20,7 +21,12 @@ _STYLE_TABLE = """CREATE TABLE layer_styles (
     useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30), update_time DATETIME)"""
 
 
-def raster_renderer(scale: Scale) -> Element:
+def _text(element: Element) -> str:
+    return tostring(element, encoding="unicode")
+
+
+@lru_cache(maxsize=256)
+def raster_renderer(scale: Scale) -> str:
     pipe = Element("pipe")
     kind = "paletted" if scale.of_codes else "singlebandpseudocolor"
     renderer = SubElement(pipe, "rasterrenderer", type=kind, band="1", opacity="1", alphaBand="-1")
@@ -35,12 +41,13 @@ def raster_renderer(scale: Scale) -> Element:
         tag, values = "item", (*scale.edges, "inf")  # type: ignore[assignment]
     for value, colour, label in zip(values, scale.colours, scale.labels, strict=True):
         SubElement(classes, tag, value=str(value), color=colour, label=label, alpha="255")
-    return pipe
+    return _text(pipe)
 
 
-def _symbol(symbols: Element, number: int, geometry: str, fill: str, line: str) -> None:
+@lru_cache(maxsize=256)
+def _symbol(number: int, geometry: str, fill: str, line: str) -> str:
     kind, layer = ("marker", "SimpleMarker") if geometry == "Point" else ("fill", "SimpleFill")
-    symbol = SubElement(symbols, "symbol", type=kind, name=str(number), alpha="1")
+    symbol = Element("symbol", type=kind, name=str(number), alpha="1")
     options = SubElement(SubElement(symbol, "layer", {"class": layer, "enabled": "1"}), "Option", type="Map")
     about = {"name": "circle", "size": "2.4", "outline_width": "0.2", "style": "solid" if fill else "no"}
     about |= {"outline_style": "solid" if line else "no"}
@@ -48,39 +55,35 @@ def _symbol(symbols: Element, number: int, geometry: str, fill: str, line: str) 
         about[name] = ",".join(str(part) for part in (*bytes.fromhex((colour or "#000000")[1:]), 255))
     for name, value in about.items():
         SubElement(options, "Option", type="QString", name=name, value=value)
+    return _text(symbol)
 
 
-def plain_renderer(*, fill: str = "", line: str = "") -> Element:
-    renderer = Element("renderer-v2", type="singleSymbol")
-    _symbol(SubElement(renderer, "symbols"), 0, "Polygon", fill, line)
-    return renderer
-
-
-def vector_renderer(view: View) -> Element:
-    """A value on an edge goes to the first range that has it, as in `Scale`. A missing one is not drawn."""
-    scale, renderer = view.caption.scale, Element("renderer-v2", type="graduatedSymbol", attr=view.column)
-    ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
-    edges = [repr(edge) for edge in (-_FAR, *scale.edges, _FAR)]
-    for number, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
-        ends = {"lower": edges[number], "upper": edges[number + 1]}
-        SubElement(ranges, "range", ends, symbol=str(number), label=label, render="true")
-        _symbol(symbols, number, view.geometry, colour, "#333333" if view.geometry == "Point" else "")
-    return renderer
-
-
-def _qml(renderer: Element) -> str:
-    root = Element("qgis", version=VERSION, styleCategories="Symbology")
-    root.append(renderer)
-    return DOCTYPE + tostring(root, encoding="unicode")
+def plain_renderer(*, fill: str = "", line: str = "") -> str:
+    return f'<renderer-v2 type="singleSymbol"><symbols>{_symbol(0, "Polygon", fill, line)}</symbols></renderer-v2>'
 
 
 @lru_cache(maxsize=256)
-def _raster_qml(scale: Scale) -> bytes:
-    return _qml(raster_renderer(scale)).encode()
+def _graduation(scale: Scale, geometry: str) -> str:
+    """A value on an edge goes to the first range that has it, as in `Scale`. A missing one is not drawn."""
+    ranges, symbols, edges = Element("ranges"), "", [repr(edge) for edge in (-_FAR, *scale.edges, _FAR)]
+    for number, (colour, label) in enumerate(zip(scale.colours, scale.labels, strict=True)):
+        ends = {"lower": edges[number], "upper": edges[number + 1]}
+        SubElement(ranges, "range", ends, symbol=str(number), label=label, render="true")
+        symbols += _symbol(number, geometry, colour, "#333333" if geometry == "Point" else "")
+    return f"{_text(ranges)}<symbols>{symbols}</symbols>"
+
+
+def vector_renderer(view: View) -> str:
+    classes = _graduation(view.caption.scale, view.geometry)
+    return f'<renderer-v2 type="graduatedSymbol" attr="{escape(view.column)}">{classes}</renderer-v2>'
+
+
+def _qml(renderer: str) -> str:
+    return f'{DOCTYPE}<qgis version="{VERSION}" styleCategories="Symbology">{renderer}</qgis>'
 
 
 def write_qml(raster: Path, scale: Scale) -> None:
-    raster.with_suffix(".qml").write_bytes(_raster_qml(scale))
+    raster.with_suffix(".qml").write_bytes(_qml(raster_renderer(scale)).encode())
 
 
 def store_styles(geopackage: Path, views: Sequence[View]) -> None:

@@ -1,0 +1,1 @@
+"""The data behind the large map of the report."""

@@ -1,0 +1,196 @@
+"""A section for each metal, the scenarios side by side, and the metal in the soil today and later."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from critload.model.receptors.catalogue import RECEPTORS
+from critload.names import ECOSYSTEMS, FLUX, METAL_NAMES
+from critload.outputs.colours import LINES
+from critload.report.page.answer import subject
+from critload.report.page.parts import (
+    Cell,
+    Chart,
+    Figure,
+    Gallery,
+    Lead,
+    Line,
+    Map,
+    Part,
+    Section,
+    Table,
+    Uniform,
+    amount,
+    spoken,
+)
+from critload.report.views import PRESENT, TIME, group_of
+from critload.stages.result_folder import CUTS, DISTRIBUTIONS, ResultFolder
+
+# By scale and name. The scale of a raster is "".
+Maps = Mapping[tuple[str, str], Map | Uniform]
+
+_UPTAKE = (
+    "Uptake is the metal that harvests remove. It counts only where the land is harvested and the harvest is taken "
+    "away."
+)
+_MEANINGS = {
+    "safe": "Safe: within the limit, and the load is met",
+    "recovering": "Recovering: above the limit, but the load is met",
+    "future_damage": "Future damage: within the limit, but the load is exceeded",
+    "damaged": "Damaged: above the limit, and the load is exceeded",
+    "natural": "Natural: above the limit, mainly by the natural background",
+    "stays_below": "Stays below its limit",
+    "recovers": "Is above its limit, and recovers",
+    "will_exceed": "Is below its limit, and will exceed it",
+    "stays_above": "Stays above its limit",
+} | {name: one.title + f" ({name})" * (name.split("_")[0] not in one.title.lower()) for name, one in RECEPTORS.items()}
+
+
+def _of(maps: Maps, metal: str, *names: str) -> list[Map | Uniform]:
+    return [maps[key] for name in names if (key := ("", f"{metal}_{name}")) in maps]
+
+
+def _distributions(table: pd.DataFrame | None, metal: str) -> Iterator[Chart]:
+    lines = [
+        Line(name.replace("_", " "), colour, table[column].to_numpy(), table["area_pct"].to_numpy())
+        for name, colour in zip(["all", *ECOSYSTEMS[1:]], LINES, strict=True)
+        if table is not None and (column := f"{metal}_cl_{name}") in table
+    ]
+    if lines:
+        titles = f"Critical load of {metal} ({FLUX})", "Area with this load or less (%)"
+        yield Chart("Cumulative distribution of the load, by ecosystem", *titles, lines, is_log=True)
+
+
+def _cuts(table: pd.DataFrame | None, metal: str) -> Iterator[Chart]:
+    if table is not None and (column := f"{metal}_cl_at_risk_pct") in table and table[column].any():
+        points = table["cut_pct"].to_numpy(float), table[column].to_numpy(float)
+        titles = f"Cut in the deposition of {metal}, everywhere (%)", "Area at risk (%)"
+        line = Line("all ecosystems, with other inputs unchanged", "#b10026", *points)
+        yield Chart("Area at risk against a cut in deposition", *titles, [line])
+
+
+def _areas(run: ResultFolder, name: str) -> dict[str, float]:
+    return dict(run.record["area_km2"].get("classes", {}).get(name, {}))
+
+
+def _classes(run: ResultFolder, name: str, title: str) -> Iterator[Table]:
+    if len(areas := _areas(run, name)) > 1:
+        rows: list[list[Cell]] = [
+            [_MEANINGS.get(code, code), Figure(km2), Figure(100 * km2 / sum(areas.values()), is_share=True)]
+            for code, km2 in sorted(areas.items(), key=lambda item: -item[1])
+        ]
+        yield Table("", [title, "Area (km²)", "Share (%)"], rows, (1, 2))
+
+
+def _sentences(run: ResultFolder, metal: str, cuts: pd.DataFrame | None) -> Iterator[str]:
+    if not (row := run.total(metal)) or not row["area_km2"]:
+        return
+    yield (
+        f"The critical load of {METAL_NAMES[metal]} is {amount(row['p50'], FLUX)} or less on half of the area, and "
+        f"{amount(row['p5'], FLUX)} or less on the most sensitive 5 %."
+    )
+    if row["at_risk_pct"] > 0:
+        total = "" if math.isnan(kg := row.get("exceedance_kg", math.nan)) else f", by {amount(kg, 'kg/yr')} in all"
+        yield f"It is exceeded on {amount(row['at_risk_pct'], '%')} of the area{total}."
+        if cuts is not None and (column := f"{metal}_cl_at_risk_pct") in cuts:
+            left = cuts[column][cuts["cut_pct"] == 50].iloc[0]
+            yield f"Half the deposition would leave {amount(left, '%') if left else 'none of it'} at risk."
+
+
+def _by_ecosystem(run: ResultFolder, metal: str) -> Iterator[Table]:
+    rows = [row for row in run.own_rows if (row["metal"], row["load"]) == (metal, "cl") and row["area_km2"] > 0]
+    columns = {
+        "area_km2": "Area (km²)",
+        "p5": "5th percentile of the load (g/ha/yr)",
+        "p5_uptake_pct": "Of which uptake (%)",
+        "p50": "Median load (g/ha/yr)",
+        "at_risk_pct": "Area at risk (%)",
+        "aae": "AAE (g/ha/yr)",
+    }
+    columns = {key: title for key, title in columns.items() if any(pd.notna(row.get(key)) for row in rows)}
+    cells: list[list[Cell]] = [
+        [row["ecosystem"].replace("_", " ").capitalize(), *(Figure.of(row, key) for key in columns)] for row in rows
+    ]
+    if cells:
+        note = _UPTAKE if "p5_uptake_pct" in columns else ""
+        yield Table("", ["Ecosystem", *columns.values()], cells, range(1, len(columns) + 1), note)
+
+
+def metal_sections(run: ResultFolder, maps: Maps) -> Iterator[Section]:
+    distributions, cuts = run.table(DISTRIBUTIONS), run.table(CUTS)
+    for metal in run.metals:
+        apart = [f"{name}_exceedance" for name, receptor in RECEPTORS.items() if receptor.is_apart]
+        main = _of(maps, metal, "cl", "deposition", "exceedance", "exceedance_probability", *apart)
+        columns = (f"{metal}_cl_p5", f"{metal}_cl_aae")
+        zones = [part for (scale, name), part in maps.items() if scale and name in columns]
+        receptor = _of(maps, metal, "receptor")
+        parts: list[Part] = [
+            Lead(" ".join(_sentences(run, metal, cuts))),
+            Gallery("", [*main, *(part for part in receptor if isinstance(part, Uniform))]),
+            Gallery("", [*zones, *(part for part in receptor if isinstance(part, Map))], is_in_large_map=True),
+            *_by_ecosystem(run, metal),
+            *_classes(run, f"{metal}_receptor", "The receptor that decides"),
+            *_distributions(distributions, metal),
+            *_cuts(cuts, metal),
+        ]
+        if any(parts):
+            yield Section(metal, group_of(metal), parts, METAL_NAMES[metal].capitalize())
+
+
+def scenarios(run: ResultFolder, maps: Maps) -> Iterator[Section]:
+    suffixes, parts = ["", *(f"_{name}" for name in run.scenarios)], list[Part]()
+    for key, title in (
+        ("at_risk_pct", "Area at risk (%)"),
+        ("aae", "AAE (g/ha/yr)"),
+        ("exceedance_kg", "Exceedance over the whole area (kg/yr)"),
+    ):
+        rows: list[list[Cell]] = [
+            [subject(row), *(Figure.of(row, key + suffix) for suffix in suffixes)]
+            for row in run.totals
+            if any(pd.notna(row.get(key + suffix)) for suffix in suffixes[1:])
+        ]
+        if rows:
+            parts.append(Table(title, ["Metal", "Baseline", *run.scenarios], rows, range(1, len(suffixes) + 1)))
+    for metal in run.metals:
+        if _of(maps, metal, *(f"exceedance{suffix}" for suffix in suffixes[1:])):
+            parts.append(Gallery(group_of(metal), _of(maps, metal, *(f"exceedance{suffix}" for suffix in suffixes))))
+    if parts:
+        lead = Lead(
+            "The loads are the same in all scenarios. Only the deposition differs. A dash means that none was given."
+        )
+        yield Section("scenarios", "Scenarios", [lead, *parts])
+
+
+def _shares(run: ResultFolder, kind: str, classes: tuple[str, ...]) -> list[str]:
+    return [
+        f"on {amount(100 * km2 / sum(areas.values()), '%')} for {METAL_NAMES[metal]}"
+        for metal in run.metals
+        if (areas := _areas(run, f"{metal}_{kind}"))
+        for km2 in [sum(areas.get(name, 0) for name in classes)]
+    ]
+
+
+def present_state(run: ResultFolder, maps: Maps) -> Iterator[Section]:
+    parts: list[Part] = []
+    for metal in run.metals:
+        parts += [Gallery(group_of(metal), _of(maps, metal, *PRESENT))]
+        parts += _classes(run, f"{metal}_decision", f"{METAL_NAMES[metal].capitalize()} today")
+    if any(parts):
+        text = "The metal that is in the soil today, against its critical limit."
+        if shares := _shares(run, "decision", ("recovering", "damaged", "natural")):
+            text = f"Of the area judged, the soil is above its critical limit today {spoken(shares)}."
+        yield Section("present", "Present state", [Lead(text), *parts])
+
+
+def over_time(run: ResultFolder, maps: Maps) -> Iterator[Section]:
+    parts: list[Part] = []
+    for metal in run.metals:
+        years = [name[3:] for _, name in maps if name.startswith(f"{metal}_dissolved_")]
+        parts += [Gallery(group_of(metal), _of(maps, metal, *TIME)), Gallery("", _of(maps, metal, *years))]
+        parts += _classes(run, f"{metal}_outlook", f"Dissolved {METAL_NAMES[metal]}")
+    if any(parts):
+        text = "Soils take decades to millennia to follow their input."
+        if shares := _shares(run, "outlook", ("will_exceed", "stays_above")):
+            text += f" Of the area judged, the soil solution ends up above its limit {spoken(shares)}."
+        yield Section("time", "Over time", [Lead(text), *parts], "Time")
