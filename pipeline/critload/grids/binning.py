@@ -13,10 +13,17 @@ DROPPED_BITS = 13  # of the 23 in a float32's mantissa
 LOAD_SHIFT, ZONE_SHIFT = 32, 38
 SIGN = 1 << 31
 BINS = 1 << (32 - DROPPED_BITS)
-_INFINITE = 0x7F800000
+_INFINITE, _MISSING = 0x7F800000, 0xFFFFFFFF
+_WORD_SHIFT = DROPPED_BITS + 6
+_COARSE_BINS = 256
 # The position of a word's one set bit, by de Bruijn's multiplication.
 _BRUIJN = 0x03F79D71B4CB0A89
 _POSITIONS = np.argsort([(_BRUIJN << bit) % 2**64 >> 58 for bit in range(64)])
+
+
+def workspace(cells: int) -> Index:
+    """Return the room that `bin_loads` needs for so many cells."""
+    return np.empty((3, max(cells, _COARSE_BINS + 1)), dtype=np.int64)
 
 
 def scratch() -> Index:
@@ -50,64 +57,136 @@ def _drain(bins: Index, first: int, last: int, start: int, keys: Index, areas: I
 
 
 @compiled
-def group(zones: Index, cells: Index, lowest: int, starts: Index, order: Index) -> None:
-    """Put `cells` into `order` by zone. `starts` has each zone's first position, counted from the zone `lowest`."""
+def runs_by_zone(zones: Index, cells: Index, lowest: int, places: Index, runs: Index) -> int:
+    """Find the runs of neighbouring cells in one zone, and return their count.
+
+    Each gets a column of `runs`: its first cell, its length, and where it goes when cells are ordered by zone.
+    `places` has each zone's first position in that order, counted from the zone `lowest`.
+    """
+    count, first = 0, 0
+    for end in range(1, cells.size + 1):
+        if end == cells.size or zones[end] != zones[first] or cells[end] != cells[end - 1] + 1:
+            zone = np.uint64(zones[first] - lowest)
+            runs[0, count], runs[1, count], runs[2, count] = cells[first], end - first, places[zone]
+            places[zone] += end - first
+            count, first = count + 1, end
+    return count
+
+
+@compiled
+def copy_runs(values: Index, runs: Index, ordered: Index) -> None:
+    for run in range(runs.shape[1]):
+        source, target = values[runs[0, run] :], ordered[runs[2, run] :]
+        for step in range(runs[1, run]):
+            target[step] = source[step]
+
+
+@compiled
+def order_by_zone(zones: Index, cells: Index, lowest: int, places: Index, order: Index) -> None:
+    """Put `cells` into `order` by zone, with `places` as for the runs."""
     for number in range(cells.size):
-        order[starts[zones[number] - lowest]] = cells[number]
-        starts[zones[number] - lowest] += 1
+        zone = np.uint64(zones[number] - lowest)
+        order[np.uint64(places[zone])] = cells[number]
+        places[zone] += 1
+
+
+@compiled
+def gather(values: Index, order: Index, ordered: Index) -> None:
+    for number in range(order.size):
+        ordered[number] = values[order[number]]
+
+
+@compiled
+def _rising(bits: Index, areas: Index) -> tuple[int, int, int]:
+    """Turn the bits of float32 loads into rising numbers in place. Return the lowest, the highest and their area."""
+    lowest, highest, total = np.uint32(_MISSING), np.uint32(0), 0
+    for cell in range(bits.size):
+        own = bits[cell]
+        is_load = own & _INFINITE != _INFINITE
+        value = np.uint32((~own if own > SIGN else own | SIGN) if is_load else _MISSING)
+        bits[cell] = value
+        lowest, highest = min(lowest, value), max(highest, value if is_load else np.uint32(0))
+        total += areas[cell] if is_load else 0
+    return int(lowest), int(highest), total
+
+
+@compiled
+def _select(
+    values: Index, areas: Index, lowest: int, highest: int, needed: Array, bins: Index, work: Index, found: Index
+) -> None:
+    """Find the bins at which the areas `needed` are reached. Only the cells near those are binned finely."""
+    shift, most = DROPPED_BITS, min(1 + values.size // 4, _COARSE_BINS)
+    while (highest >> shift) - (lowest >> shift) >= most:
+        shift += 1
+    start, count = lowest >> shift, (highest >> shift) - (lowest >> shift) + 1
+    coarse = work[0, : count + 1]
+    coarse[:] = 0
+    for cell in range(values.size):
+        coarse[np.uint64(count if values[cell] == _MISSING else (values[cell] >> shift) - start)] += areas[cell]
+    place, before = 0, 0
+    for number in range(needed.size):
+        while before + coarse[place] < needed[number] and place < count - 1:
+            before += coarse[place]
+            place += 1
+        low = np.uint32((start + place) << shift)
+        width, first, last = np.uint32(min(1 << shift, _MISSING - low)), BINS, -1
+        for cell in range(values.size):
+            if np.uint32(values[cell] - low) < width:
+                word = _enter(bins, values[cell], areas[cell])
+                first, last = min(first, word), max(last, word)
+        end = _drain(bins, first, last, 0, work[1], work[2], 0)
+        entry, reached = 0, before + work[2, 0]
+        while reached < needed[number] and entry < end - 1:
+            entry += 1
+            reached += work[2, entry]
+        found[number] = work[1, entry]
 
 
 @compiled
 def bin_loads(
     bits: Index,
     quanta: Index,
-    order: Index,
     edges: Index,
     is_whole: Mask,
     shares: Array,
     bins: Index,
     totals: Index,
     percentiles: Index,
+    work: Index,
     keys: Index,
     areas: Index,
 ) -> int:
-    """Bin one load, given as the `bits` of float32 values, for the zones whose cells lie between `edges` of `order`.
+    """Bin one load, given as the `bits` of float32 values, for the zones whose cells lie between its `edges`.
 
     Each zone's area with a load goes to `totals`. One that `is_whole` gets its `percentiles`. The bins of any other
-    go to `keys` and `areas` under the zone's position. Return how many those are.
+    go to `keys` and `areas` under the zone's position. Return how many those are. The bits are used up.
     """
-    used = 0
+    used, needed = 0, np.empty(shares.size)
     for zone in range(is_whole.size):
-        total, first, last = 0, BINS, -1
-        cells, weights = order[edges[zone] : edges[zone + 1]], quanta[edges[zone] : edges[zone + 1]]
-        for position in range(cells.size):
-            value = bits[cells[position]]
-            if value & _INFINITE != _INFINITE:
-                rising = SIGN + value if value >= 0 else SIGN - (value & (SIGN - 1)) - (value != -SIGN)
-                word = _enter(bins, rising, weights[position])
-                total, first, last = total + weights[position], min(first, word), max(last, word)
-        totals[zone] = total
-        end = _drain(bins, first, last, zone << ZONE_SHIFT, keys, areas, used)
-        if not is_whole[zone]:
-            used = end
-        elif end > used:
-            entry, reached = used, areas[used]
-            for place in range(shares.size):
-                while reached < total * shares[place]:
-                    entry += 1
-                    reached += areas[entry]
-                percentiles[zone, place] = keys[entry]
+        values, weights = bits[edges[zone] : edges[zone + 1]], quanta[edges[zone] : edges[zone + 1]]
+        lowest, highest, totals[zone] = _rising(values, weights)
+        if lowest > highest:
+            continue
+        if is_whole[zone]:
+            for number in range(shares.size):
+                needed[number] = totals[zone] * shares[number]
+            _select(values, weights, lowest, highest, needed, bins, work, percentiles[zone])
+            continue
+        for cell in range(values.size):
+            if values[cell] != _MISSING:
+                _enter(bins, values[cell], weights[cell])
+        used = _drain(bins, lowest >> _WORD_SHIFT, highest >> _WORD_SHIFT, zone << ZONE_SHIFT, keys, areas, used)
     return used
 
 
 @compiled
-def sum_exceedance(above: Array, quanta: Array, order: Index, edges: Index, sums: Array) -> None:
+def sum_exceedance(above: Array, quanta: Array, edges: Index, sums: Array) -> None:
     """For each zone, add up the area with a value, that with one above 0, and area times value."""
     for zone in range(edges.size - 1):
         assessed, exceeded, excess = 0.0, 0.0, 0.0
-        cells, weights = order[edges[zone] : edges[zone + 1]], quanta[edges[zone] : edges[zone + 1]]
-        for position in range(cells.size):
-            value, area = above[cells[position]], weights[position]
+        values, weights = above[edges[zone] : edges[zone + 1]], quanta[edges[zone] : edges[zone + 1]]
+        for cell in range(values.size):
+            value, area = values[cell], weights[cell]
             assessed += area if value == value else 0.0
             exceeded += area if value > 0 else 0.0
             excess += area * value if value > 0 else 0.0

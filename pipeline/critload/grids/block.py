@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 from pyproj import CRS
 
+from critload.compiling import compiled_exactly
 from critload.grids.geodesy import LONLAT, cell_areas, is_geographic, transform
 from critload.grids.grid import AREA_QUANTUM, Grid, Window, corners
 from critload.grids.lattice import Mapping2D, on_lattice
@@ -29,6 +30,13 @@ def even_area(grid: Grid) -> float | None:
 
 def _unchanged(x: Array, y: Array) -> tuple[Array, Array]:
     return x, y
+
+
+@compiled_exactly
+def _spread(values: Array, positions: Index, whole: Array) -> None:
+    whole[:] = np.nan
+    for cell in range(positions.size):
+        whole[np.uint64(positions[cell])] = values[cell]
 
 
 class Block:
@@ -159,17 +167,12 @@ class Patch(Block):
         first = self._own(np.arange(height * across).reshape(height, across)[:, :-1].ravel())
         return *self._on_window(crs, then, at_corners=True), first + np.array([[0], [1], [across + 1], [across]])
 
-    @cached_property
-    def _sources(self) -> Index:
-        sources = np.full(self.window.height * self.window.width, self.size)
-        sources[self.positions] = np.arange(self.size)
-        return sources
-
     def spread(self, values: Array, dtype: Any = np.float32) -> Array:
         """Return values for the whole window, missing at the cells that are not among these."""
         whole: Array = values.astype(dtype, copy=False)
         if self.positions is not None:
-            whole = np.append(whole, np.full(1, np.nan, dtype)).take(self._sources, mode="clip")
+            whole, values = np.empty(self.window.height * self.window.width, dtype), whole
+            _spread(np.ascontiguousarray(values), self.positions, whole)
         return whole.reshape(self.window.height, self.window.width)
 
 

@@ -6,6 +6,7 @@ is a load that occurs, and lies at most 0.1 % below the one that a plain sort gi
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from critload.grids.histograms import PERCENTILES, SHARES, Histogram, empty_bins
 from critload.names import Array, Index, Mask
 
 M2_PER_KM2 = 1e6
+M2_G_PER_HA_KG = 1e7  # m² times g/ha in a kg
+LONG_RUN = 12  # cells in a row of one zone, from which it is quicker to move them together
 MOST_PIECES = 4  # of one zone that wait to be merged
 
 
@@ -73,6 +76,7 @@ class ClosedZones:
                     with np.errstate(invalid="ignore"):
                         table[f"{name}_aae{suffix}"] = excess / assessed
                         table[f"{name}_at_risk_pct{suffix}"] = 100 * (exceeded / assessed)
+                    table[f"{name}_exceedance_kg{suffix}"] = np.where(assessed > 0, excess / M2_G_PER_HA_KG, np.nan)
                     table[f"{name}_no_deposition_km2{suffix}"] = (sums[1 + number] - assessed) / M2_PER_KM2
         return pd.DataFrame(table, index=self.zones, copy=False)
 
@@ -119,6 +123,34 @@ class Tally:
         )
 
 
+class _ZoneOrder:
+    """Puts the values of cells in the order of their zones, which lie between the `edges`."""
+
+    def __init__(self, zones: Index, cells: Index) -> None:
+        self._pairs = zones.astype(np.int64, copy=False), cells.astype(np.int64, copy=False), int(zones.min())
+        counts = np.bincount(self._pairs[0] - self._pairs[2])
+        self.zones, self.edges = np.flatnonzero(counts) + self._pairs[2], np.append(0, np.cumsum(counts[counts > 0]))
+        self._starts, self._ordered, self._runs = np.cumsum(counts) - counts, np.empty(cells.size, np.uint32), None
+        changes = np.count_nonzero(zones[1:] != zones[:-1]) + np.count_nonzero(np.diff(cells) != 1)
+        if LONG_RUN * changes < cells.size:
+            runs = np.empty((3, changes + 1), dtype=np.int64)
+            self._runs = runs[:, : binning.runs_by_zone(*self._pairs, self._starts.copy(), runs)].copy()
+
+    @cached_property
+    def cells(self) -> Index:
+        order = np.empty(self._ordered.size, dtype=np.uint32)
+        binning.order_by_zone(*self._pairs, self._starts.copy(), order)
+        return order
+
+    def bits(self, values: Array) -> Index:
+        """Return the bits of float32 values in that order. The next call overwrites them."""
+        if self._runs is None:
+            binning.gather(values.view(np.uint32), self.cells, self._ordered)
+        else:
+            binning.copy_runs(values.view(np.uint32), self._runs, self._ordered)
+        return self._ordered
+
+
 class CellLoads:
     """Cells with their areas, loads and exceedances, ready to be tallied by any zoning."""
 
@@ -126,6 +158,7 @@ class CellLoads:
         self, *, areas: Array, loads: Mapping[str, Array], exceedances: Mapping[tuple[str, str], Array]
     ) -> None:
         self.columns = Columns(tuple(loads), tuple(exceedances))
+        areas = areas[:1] if areas.strides == (0,) else areas  # as on an equal-area grid
         self._quanta = (areas * (1 / AREA_QUANTUM) + 0.5).astype(np.int64)
         self._loads, self._load_rows = distinct([np.ascontiguousarray(load, np.float32) for load in loads.values()])
         self._above, self._above_rows = distinct(
@@ -138,22 +171,21 @@ class CellLoads:
         """Tally each of `cells` into the zone beside it in `zones`. Zones that `is_whole` marks are finished."""
         if not cells.size:
             return Tally.empty(self.columns).finish(), Tally.empty(self.columns)
-        zones, cells, lowest = zones.astype(np.int64, copy=False), cells.astype(np.int64, copy=False), int(zones.min())
-        counts, order = np.bincount(zones - lowest), np.empty(cells.size, dtype=np.uint32)
-        binning.group(zones, cells, lowest, np.cumsum(counts) - counts, order)
-        present, edges = np.flatnonzero(counts) + lowest, np.append(0, np.cumsum(counts[counts > 0]))
-        whole, quanta = is_whole(present) if is_whole else np.zeros(present.size, dtype=bool), self._quanta.take(order)
+        by_zone = _ZoneOrder(zones, cells)
+        present, edges = by_zone.zones, by_zone.edges
+        whole = is_whole(present) if is_whole else np.zeros(present.size, dtype=bool)
+        quanta = np.full(cells.size, self._quanta[0]) if self._quanta.size == 1 else self._quanta.take(by_zone.cells)
 
         above, weights = np.empty((len(self._above), 3, present.size)), quanta.astype(np.float64)
         for values, sums in zip(self._above, above, strict=True):
-            binning.sum_exceedance(values, weights, order, edges, sums)
+            binning.sum_exceedance(by_zone.bits(values).view(np.float32), weights, edges, sums)
         totals = np.empty((len(self._loads), present.size), dtype=np.int64)
         picked = np.zeros((len(self._loads), present.size, len(PERCENTILES)), dtype=np.int64)
-        (keys, areas), bins = np.empty((2, cells.size), dtype=np.int64), []
+        work, bins = binning.workspace(int(np.diff(edges).max())), []
         for values, total, own in zip(self._loads, totals, picked, strict=True):
-            used = binning.bin_loads(
-                values.view(np.int32), quanta, order, edges, whole, SHARES, empty_bins(), total, own, keys, areas
-            )
+            keys, areas = np.empty((2, int(np.diff(edges)[~whole].sum())), dtype=np.int64)
+            bits = by_zone.bits(values)
+            used = binning.bin_loads(bits, quanta, edges, whole, SHARES, empty_bins(), total, own, work, keys, areas)
             bins.append((keys[:used].copy(), areas[:used].copy()))
 
         rows = [
