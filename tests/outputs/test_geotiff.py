@@ -72,3 +72,17 @@ def test_a_crs_that_geotiff_cannot_hold_goes_beside_it(tmp_path):
     write_geotiff(tmp_path / "a.tif", Grid(crs, 0, 0, 0.1, 0.1, 2, 2), np.ones((2, 2)), LEGEND)
     with rasterio.open(tmp_path / "a.tif") as file:
         assert "39.25" in file.crs.to_wkt()
+
+
+def test_rounding_moves_no_value_by_more_than_is_stated(tmp_path):
+    values = np.exp(np.random.default_rng(1).normal(0, 12, (300, 290))).astype(np.float32) * np.float32([1, -1] * 145)
+    values[0, :5] = [np.nan, -np.nan, 0, 15, np.inf]
+    grid, caption = Grid(CRS(3035).to_wkt(), 0, 0, 1, 1, 290, 300), Caption("", "")
+    file = GeoTiff(tmp_path / "a.tif", grid, caption, is_rounded=True)
+    file.write(encode(Tiling(300, 290), grid.whole, values, caption, is_rounded=True))
+    file.finish()
+    with rasterio.open(file.path) as written:
+        found = written.read(1)
+    np.testing.assert_allclose(found, values, rtol=2**-15)
+    assert not (found.view(np.uint32) % 512).any()
+    assert found[0, 3] == 15

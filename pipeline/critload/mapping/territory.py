@@ -17,6 +17,7 @@ from critload.mapping.ledger import Ledger
 from critload.outputs.geotiff import GeoTiff, Tiling, shares
 from critload.stages.aggregate import SUMMARY, OpenZones
 from critload.stages.scheduling import Scheduler
+from critload.stages.write import is_rounded
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ def mapping(
     grid, job = task.grid, task.job
     zones = {name: OpenZones(zoning, job.columns, grid, windows, size) for name, zoning in job.zonings.items()}
     expected = shares(Tiling(grid.height, grid.width), windows)
-    files = {name: GeoTiff(folder / f"{name}.tif", grid, caption, expected) for name, caption in job.captions.items()}
+    files = {
+        name: GeoTiff(folder / f"{name}.tif", grid, caption, expected, is_rounded=is_rounded(name, grid))
+        for name, caption in job.captions.items()
+    }
     ledger, ecosystems = Ledger(), [Tally.empty(task.job.columns)]
     for number, chunk in enumerate(scheduler.each(task, windows)):
         for name, file in files.items():

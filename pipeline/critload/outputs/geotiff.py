@@ -4,8 +4,9 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import product
+from functools import cached_property, lru_cache, partial
+from io import BytesIO, RawIOBase
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -18,11 +19,13 @@ from critload.grids.grid import Grid, Window
 from critload.names import Array
 from critload.outputs import tiff
 from critload.outputs.caption import Caption
+from critload.outputs.floats import predicted
 from critload.outputs.folder import note_checksum
 from critload.outputs.replacing import library_writing
 
 TILE = 256
-LEVEL = 2  # of ISA-L's Deflate. Maps of floats come out within 2 % of zlib's size, several times as quickly.
+LEVEL = 1  # of ISA-L's Deflate. Maps come out about as small as by zlib, several times as quickly.
+COPIED_AT_ONCE = 1 << 20
 
 Key = tuple[int, int, int]  # A tile's level, row and column.
 
@@ -86,26 +89,36 @@ def _blank(tile: int, caption: Caption) -> NDArray[Any]:
     return np.full((tile, tile), caption.nodata, dtype=caption.dtype)
 
 
-def _compressed(values: NDArray[Any]) -> bytes:
-    return tiff.framed(isal_zlib.compress(np.ascontiguousarray(values).data, LEVEL))
+def _compressed(values: NDArray[Any], tile: int, caption: Caption, *, is_rounded: bool = False) -> bytes:
+    """Return the tile that has these values in its first rows and columns."""
+    if caption.dtype == "float32":
+        stored = predicted(values, tile, is_rounded=is_rounded)
+    else:
+        stored = _blank(tile, caption)
+        stored[: values.shape[0], : values.shape[1]] = values
+    return tiff.framed(isal_zlib.compress(stored.data, LEVEL))
 
 
 @lru_cache(maxsize=16)
 def _empty_tile(tile: int, caption: Caption) -> bytes:
-    return _compressed(_blank(tile, caption))
+    return _compressed(_blank(tile, caption), tile, caption)
 
 
-def encode(tiling: Tiling, window: Window, values: Array, caption: Caption) -> list[Piece]:
+@lru_cache(maxsize=16)
+def _parts(tiling: Tiling, window: Window) -> list[tuple[Key, tuple[slice, slice], tuple[slice, slice], bool]]:
+    return list(tiling.parts(window))
+
+
+def encode(tiling: Tiling, window: Window, values: Array, caption: Caption, *, is_rounded: bool = False) -> list[Piece]:
     """Cut a window's values into tiles, and compress those that it fills. This costly step needs no file."""
     if caption.dtype != "float32":
         values = np.fmin(values, caption.nodata)
-    stored, pieces = values.astype(caption.dtype, copy=False), []
-    for key, source, place, is_whole in tiling.parts(window):
+    stored, tile, pieces = values.astype(caption.dtype, copy=False), tiling.tile, []
+    for key, source, place, is_whole in _parts(tiling, window):
         part = stored[source]
-        if is_whole and part.shape != (tiling.tile, tiling.tile):
-            part = _blank(tiling.tile, caption)
-            part[place] = stored[source]
-        pieces.append(Piece(key, _compressed(part) if is_whole else part.copy(), place))
+        pieces.append(
+            Piece(key, _compressed(part, tile, caption, is_rounded=is_rounded) if is_whole else part.copy(), place)
+        )
     return pieces
 
 
@@ -117,9 +130,18 @@ def shares(tiling: Tiling, windows: Iterable[Window]) -> Counter[Key]:
 class GeoTiff:
     """Takes pieces in any order into a draft, from which `finish` makes the file. Unwritten cells are missing."""
 
-    def __init__(self, path: Path, grid: Grid, caption: Caption, expected: Counter[Key] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        grid: Grid,
+        caption: Caption,
+        expected: Counter[Key] | None = None,
+        *,
+        is_rounded: bool = False,
+    ) -> None:
         self.path, self.grid, self.caption = path, grid, caption
         self._tiling = Tiling(grid.height, grid.width)
+        self._compressed = partial(_compressed, tile=self._tiling.tile, caption=caption, is_rounded=is_rounded)
         self._expected = Counter(expected)
         self._unfinished: dict[Key, NDArray[Any]] = {}
         # For each tile, where it starts in the draft and its size, which is 0 until it comes.
@@ -129,7 +151,7 @@ class GeoTiff:
         ]
         self._draft, self._size = path.with_suffix(".draft"), 0
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._draft.write_bytes(b"")
+        self._small: bytearray | None = bytearray()  # stands for the draft while it is small
 
     def write(self, pieces: Iterable[Piece]) -> None:
         tiles = []
@@ -142,33 +164,55 @@ class GeoTiff:
             self._unfinished[piece.key][piece.place] = piece.content
             self._expected[piece.key] -= 1
             if not self._expected[piece.key]:
-                tiles.append((piece.key, _compressed(self._unfinished.pop(piece.key))))
-        if tiles:
+                tiles.append((piece.key, self._compressed(self._unfinished.pop(piece.key))))
+        for (level, row, column), content in tiles:
+            self._index[level][:, row, column] = self._size, len(content)
+            self._size += len(content)
+        contents: list[bytes | bytearray] = [content for _, content in tiles]
+        if self._small is not None and self._size <= COPIED_AT_ONCE:
+            self._small += b"".join(contents)
+        elif contents:
+            contents, self._small = [self._small or b"", *contents], None
             # It is opened each time, as a run may write more rasters than a process may hold open.
             with library_writing(self.path), self._draft.open("ab") as draft:
-                for (level, row, column), content in tiles:
-                    self._index[level][:, row, column] = self._size, len(content)
-                    self._size += draft.write(content)
+                draft.writelines(contents)
 
     def discard(self) -> None:
-        self._draft.unlink()
+        self._draft.unlink(missing_ok=True)
+
+    def _in_order(self, draft: RawIOBase | BytesIO, empty: bytes) -> Iterator[memoryview]:
+        """Yield the tiles from the smallest level to the largest, several at a time in one buffer."""
+        buffer, used = memoryview(bytearray(min(COPIED_AT_ONCE, self._size) + 8 * self._tiling.tile**2 + len(empty))), 0
+        for index in reversed(self._index):
+            for start, size in index.reshape(2, -1).T.tolist():
+                if size:
+                    draft.seek(start)
+                    if draft.readinto(buffer[used : used + size]) != size:
+                        raise OSError(f"{self._draft} is cut short")
+                else:
+                    buffer[used : used + (size := len(empty))] = empty
+                if (used := used + size) >= min(COPIED_AT_ONCE, self._size):
+                    yield buffer[:used]
+                    used = 0
+        yield buffer[:used]
 
     def finish(self) -> None:
-        self.write([Piece(key, _compressed(values), (slice(0), slice(0))) for key, values in self._unfinished.items()])
+        self.write(
+            [Piece(key, self._compressed(values), (slice(0), slice(0))) for key, values in self._unfinished.items()]
+        )
         tiling, digest = self._tiling, hashlib.sha256()
         empty = _empty_tile(tiling.tile, Caption("", "", self.caption.classes, self.caption.bits))
         sizes = [np.where(index[1] > 0, index[1], len(empty)).ravel() for index in self._index]
         head = tiff.header(tiff.image_tags(self.grid, self.caption, tiling.shapes, tiling.tile), sizes)
-        with library_writing(self.path), self._draft.open("rb", buffering=0) as draft, self.path.open("wb") as file:
-            file.write(head)
-            digest.update(head)
-            for index in reversed(self._index):
-                for start, size in index.reshape(2, -1).T.tolist():
-                    draft.seek(start)
-                    content = draft.read(size) if size else empty
-                    file.write(content)
-                    digest.update(content)
-        self._draft.unlink()
+        with (
+            library_writing(self.path),
+            self._draft.open("rb", buffering=0) if self._small is None else BytesIO(self._small) as draft,
+            self.path.open("wb") as file,
+        ):
+            for content in chain([head], self._in_order(draft, empty)):
+                file.write(content)
+                digest.update(content)
+        self.discard()
         note_checksum(self.path, digest.hexdigest())
         self._write_sidecar()
 

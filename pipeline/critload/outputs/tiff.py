@@ -95,6 +95,8 @@ def image_tags(grid: Grid, caption: Caption, shapes: Sequence[tuple[int, int]], 
         339: _shorts(3 if dtype.kind == "f" else 1),
         42113: f"{caption.nodata:g}",
     }
+    if dtype.kind == "f":
+        common[317] = _shorts(3)  # the predictor for floats
     if caption.classes:
         palette = np.zeros((3, 256), dtype="<u2")
         for code, colour in enumerate(class_colours(caption.classes)):

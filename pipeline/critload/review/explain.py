@@ -22,6 +22,7 @@ from critload.inputs.layers.sample import REASONS, Sample, Status
 from critload.inputs.quantities import quantity_of
 from critload.mapping.plan import Plan, make_plan
 from critload.names import Array
+from critload.outputs.floats import MOST_ROUNDING
 from critload.report.page.basis import origin
 from critload.review.steps import Step, trace
 from critload.stages.area import Extent, find_extents
@@ -31,7 +32,7 @@ from critload.stages.errors import ENDS, PROBABILITY
 from critload.stages.result_folder import ResultFolder, opened
 from critload.stages.table_cache import cached_tables
 
-TOLERANCE = 1e-5  # A raster holds seven digits.
+TOLERANCE = 1e-5 + MOST_ROUNDING  # Single precision, and the rounding of a large raster.
 
 
 def _locate(extents: list[Extent], lon: float, lat: float) -> tuple[Extent, Window]:

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from critload.grids.emep import EMEP_GRIDS
+from critload.grids.grid import Grid
 from critload.grids.statistics import distinct
 from critload.grids.zones import ALL_ECOSYSTEMS, RegionZones, Zoning
-from critload.names import ECOSYSTEMS
+from critload.inputs.quantities import QUANTITIES
+from critload.names import ECOSYSTEMS, METALS
 from critload.outputs.caption import Caption
 from critload.outputs.geotiff import Piece, Tiling, encode
 from critload.outputs.grid_files import GEOPACKAGE, with_note, write_grid
@@ -19,18 +21,28 @@ from critload.stages.aggregate import REGIONS
 from critload.stages.captions import COLUMN, STATISTICS, column_caption
 from critload.stages.chunks import cells_of, cover_of, land_of, values_of
 
+MOST_EXACT_CELLS = 1_000_000
+
+
+def is_rounded(name: str, grid: Grid) -> bool:
+    """A large map's results lose the last bits, which mean nothing and would take a third of the time and disk."""
+    is_input = name in QUANTITIES or "_deposition" in name
+    return grid.width * grid.height > MOST_EXACT_CELLS and name.partition("_")[0] in METALS and not is_input
+
 
 def encode_chunk(chunk: xr.Dataset, captions: Mapping[str, Caption]) -> dict[str, list[Piece]]:
     """Return the tiles of each raster that has a caption. Rasters that are equal here are compressed once."""
     values, cells = values_of(chunk), cells_of(chunk)
+    tiling = Tiling(cells.grid.height, cells.grid.width)
 
     def tiles(name: str) -> list[Piece]:
         whole = land_of(chunk).spread(cover_of(chunk)) if name == "ecosystem" else cells.spread(values[name])
-        return encode(Tiling(cells.grid.height, cells.grid.width), cells.window, whole, captions[name])
+        return encode(tiling, cells.window, whole, captions[name], is_rounded=is_rounded(name, cells.grid))
 
     floats = [name for name, caption in captions.items() if caption.dtype == "float32"]
     _, places = distinct([values[name] for name in floats])
-    first = {name: floats[places.index(place)] for name, place in zip(floats, places, strict=True)}
+    kinds = [(place, is_rounded(name, cells.grid)) for name, place in zip(floats, places, strict=True)]
+    first = {name: floats[kinds.index(kind)] for name, kind in zip(floats, kinds, strict=True)}
     pieces = {name: tiles(name) for name in captions if first.get(name, name) == name}
     return {name: pieces[first.get(name, name)] for name in captions}
 
