@@ -1,7 +1,10 @@
+import base64
 import html
+import itertools
 import json
 import re
 import sqlite3
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -9,7 +12,14 @@ import pytest
 import rasterio
 from PIL import Image
 
+from critload.grids.geodesy import LONLAT
+from critload.grids.grid import Grid
+from critload.outputs.caption import Caption
+from critload.outputs.geotiff import write_geotiff
 from critload.outputs.scales import of_change, scale_for
+from critload.report import drawing
+from critload.report.page import sections
+from critload.report.thinning import Thinned
 from helpers import ON_COUNTRY, band, pattern
 
 SHOWN = {"report": True, "maps": True, "grids": ["emep50", "emep01"]}
@@ -141,3 +151,93 @@ def test_a_run_of_lakes_alone_and_one_in_degrees(project):
     pixels = np.asarray(Image.open(project.out / "maps/Pb_cl.png"))[:, :1510]
     height, width = ((pixels < 8).any(axis=axis).sum() for axis in (1, 0))
     assert width / height == pytest.approx(1, abs=0.08)  # It is square on the ground.
+
+
+def text_of(project):
+    return html.unescape((project.out / "report.html").read_text(encoding="utf-8")).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def data_of(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+
+
+def test_it_opens_with_the_answer_and_says_a_map_of_one_class_in_words(project):
+    """Under the flat limits, 10 x 0.3 m/yr x 0.8 and 8 mg/m3 are 2.4 g/ha/yr of Cd and 24 of Pb."""
+    deposition = project.tif("pb.tif", np.repeat([30.0, 10, 10, 10], 100).reshape(20, 20), ON_COUNTRY, "EPSG:3035")
+    inputs = {"leaching": 0.3, "Cd_uptake": 0, "Pb_uptake": 0, "Cd_deposition": 1}
+    inputs["Pb_deposition"] = {"path": deposition, "unit": "g/ha/yr"}
+    scenarios = {"cleaner": {"Pb_deposition": 5}, "worse": {"Pb_deposition": 34}}
+    methods = {"limits": "flat_2002", "receptors": ["ecotoxicity"]}
+    project.run(inputs, {"report": True, "metals": ["Cd", "Pb"]}, methods=methods, scenarios=scenarios)
+    text = text_of(project)
+    assert re.search(r'class="lead">(.*?)<', text)[1] == (
+        "Critical loads are exceeded on 25 % of the ecosystem area for lead, and on none of it for cadmium. "
+        "To protect 95 % of the area, deposition must be no more than 24 g/ha/yr of lead."
+    )
+    assert re.findall(r'data-layer="(\w+)"', text) == ["Pb_deposition", "Pb_exceedance", "Pb_exceedance"]
+    for sentence in (
+        "of Cd: 2.4 g/ha/yr everywhere.",
+        "scenario cleaner: none anywhere.",
+        "Ecosystem: grassland every",
+    ):
+        assert sentence in text
+    assert {("Lead", "25", "0", "100"), ("Lead", "1.5", "0", "10")} <= set(map(tuple, rows_of(text)))
+
+
+def test_the_inputs_are_written_for_the_report_alone(project):
+    inputs, scenarios = {"organic_carbon": 2, "Pb_deposition": 15}, {"later": {"Pb_deposition": 5}}
+    shown = {"ph_h2o": 6, "organic_matter": 4, "doc": 15, "Pb_deposition": 15, "Pb_deposition_later": 5}
+    project.run(inputs, {"report": True}, scenarios=scenarios)
+    assert {name: project.raster(name)[0, 0] for name in shown} == pytest.approx(shown)
+    assert all(f"rasters/{name}.tif" in (project.out / "critical_loads.qgs").read_text("utf-8") for name in shown)
+    for run in ({}, {"report": True, "layers": ["cl"]}):
+        assert not set(project.run(inputs, run, scenarios=scenarios).record["rasters"]) & set(shown)
+
+
+def test_a_page_is_thinned_to_its_size_and_claims_no_more_than_it_saw(project, monkeypatch):
+    ph, deposition = pattern(4, 7.5, (400, 400), 3), np.ones((400, 400))
+    deposition[1, 1] = 500  # No overview has this cell.
+    fine = ON_COUNTRY[:6] * np.array([0.05, 1, 1, 1, 0.05, 1])
+    inputs = {
+        name: {"path": project.tif(f"{name}.tif", values, rasterio.Affine(*fine), "EPSG:3035")}
+        for name, values in (("ph_h2o", ph), ("Pb_deposition", deposition))
+    }
+    inputs["Pb_deposition"]["unit"] = "g/ha/yr"
+    monkeypatch.setattr(sections, "MOST_BYTES", 400_000)
+    monkeypatch.setattr(drawing, "MOST_VALUES", 200 * 200 * drawing.USUAL_RASTERS)
+    project.run(inputs, {"report": True, "resolution": 50})
+    assert (project.out / "report.html").stat().st_size < 400_000
+    cells = data_of(project.out)["scales"][0]
+    step = cells["step"]
+    assert step > 2
+    assert f"one of its {step} × {step} cells of 50 m" in cells["remark"]
+    packed = next(layer["data"] for layer in cells["layers"] if layer["name"] == "Pb_cl")
+    expected = np.searchsorted(scale_for("Pb_cl", "g/ha/yr").edges, project.raster("Pb_cl")[::step, ::step]).ravel()
+    assert list(zlib.decompress(base64.b64decode(packed))[: expected.size]) == list(expected)
+    assert "load of Pb: none in any cell of the thinned grid." in text_of(project)
+
+
+def test_the_readme_names_what_is_there_and_leaves_a_users_own(project):
+    project.run(run={"report": True, "grids": ["emep50"]})
+    text = (project.out / "README.txt").read_text(encoding="utf-8")
+    named = re.findall(r"^  (\S+?)/? ", text, re.M)
+    assert named[:3] == ["report.html", "critical_loads.qgs", "summary.csv"]
+    assert {*named, "README.txt"} == {path.name for path in project.out.iterdir()}
+    assert "EMEP 50 km" in text
+    (project.folder / "README.txt").write_text("mine")
+    project.run(run={"out": "."})
+    assert (project.folder / "README.txt").read_text() == "mine"
+    assert not (project.folder / "kept").exists()
+
+
+def test_a_thinned_square_on_a_border_has_all_its_values_from_one_country(tmp_path):
+    grids = [Grid(LONLAT, west, 50, 1, 1, 3, 2) for west in (0, 3)]
+    values = {"mask": (1, 2), "gappy": (1, np.nan)}
+    for name, (number, grid) in itertools.product(values, enumerate(grids)):
+        write_geotiff(
+            tmp_path / f"{name}{number}.tif", grid, np.full((2, 3), values[name][number], float), Caption("", "")
+        )
+    masks, gappy = (sorted(tmp_path.glob(f"{name}?.tif")) for name in values)
+    thinned = Thinned(grids, 2, masks)
+    np.testing.assert_equal([thinned.read(masks), thinned.read(gappy)], [[[1, 2, 2]], [[1, np.nan, np.nan]]])

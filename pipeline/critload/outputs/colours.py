@@ -34,6 +34,8 @@ _BY_NAME = {
 # For the receptors, by code. Neighbours in the list, and the receptors that most often decide, differ in lightness too.
 _SERIES = "#dddddd #44aa99 #88ccee #ddcc77 #999933 #117733 #bbcc33 #ffaabb #882255 #cc6677 #ee8866 #aa4499 #663311"
 _SERIES += " #332288 #dd5500 #cc99ff #000000 #666666 #77aadd"
+_SERIES += " #99ddff #004488 #bbccee #225555 #eedd88 #997700 #66ccbb #994455 #e8601c #7bb26d #1965b0 #d1bbd7 #72190e"
+_SERIES += " #f6c141 #4eb265 #ae76a3 #cae0ab #42150a #5289c7 #f7f056 #a5170e #90c987"
 
 
 # For lines, by ecosystem code: those of Okabe and Ito that show on white, and a brown.

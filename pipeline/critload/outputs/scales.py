@@ -124,7 +124,9 @@ def scale_for(name: str, unit: str) -> Scale:
     metal, *words = name.split("_")
     metal = metal if metal in _LOADS else ""
     if metal and unit == "%":
-        return above_zero((5, 25, 50, 75, 95), unit, "0 %" if "probability" in words else "not exceeded")
+        return above_zero(
+            (5, 25, 50, 75, 95), unit, "0 %" if {"probability", "affected"} & set(words) else "not exceeded"
+        )
     if metal and unit == FLUX and words[0] in ("deposition", "wet", "other"):
         return rising(_DEPOSITIONS[metal], unit, PURPLES)
     if metal and unit == FLUX:
@@ -133,7 +135,9 @@ def scale_for(name: str, unit: str) -> Scale:
     if metal and unit in _FIRST_BREAKS:
         edges = [round(_FIRST_BREAKS[unit][metal] * step, 9) for step in _SERIES]
         return above_zero(edges[:5], unit) if "exceedance" in words else rising(edges, unit)
-    if words == ["limit", "ratio"]:
+    if unit == "kg/yr":
+        return above_zero((0.1, 1, 10, 100, 1000), unit)
+    if words in (["limit", "ratio"], ["air", "ratio"]):
         return above_zero((1.5, 2, 5, 10), unit, "within the limit", zero=1)
     if name.startswith("ph_"):
         return rising((4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5), unit)

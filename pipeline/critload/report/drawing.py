@@ -12,8 +12,7 @@ from critload.report.pictures.canvas import FOR_THE_PAGE, Canvas
 from critload.report.pictures.figure import write_figure
 from critload.report.thinning import Thinned, step_for
 from critload.report.view import View
-from critload.report.views import is_headline, is_in_report, is_main_column
-from critload.stages.captions import is_main_load
+from critload.report.views import is_headline, is_in_report, is_main_column, is_of_a_group
 from critload.stages.result_folder import WATERS, ResultFolder, grid_of
 
 # Of all rasters together, before the size of the page has its say. A country among several gets the lighter page.
@@ -70,7 +69,7 @@ class Drawing:
         run, caption, thinned = self.run, view.caption, self.thinned
         large = self.large if is_headline(caption.name) else None
         source = self._for_pictures if large else thinned
-        if not (thinned and source and (large or self.small)) or (thinned.step > 1 and not is_main_load(caption.name)):
+        if not (thinned and source and (large or self.small)) or (thinned.step > 1 and is_of_a_group(caption.name)):
             return Drawn(view)
         values, more = source.read(self._paths[caption.name]), thinned.step // source.step
         classes = caption.scale.classify(values)

@@ -33,7 +33,7 @@ SOIL = (
     "ecosystem",
 )
 PRESENT = ("total", "total_hf", "reactive", "edta", "nh4no3", "dissolved", "limit_ratio", "decision")
-TIME = ("outlook", "critical_time", "target_load")
+TIME = ("outlook", "critical_time", "target_load", "accumulation_load")
 _OF_EACH_METAL = ("cl", "deposition", "receptor", "exceedance_probability", *PRESENT, *TIME)
 _PLAIN_TITLES = {
     "ph_h2o": "pH in water",
@@ -59,6 +59,7 @@ def topic_of(name: str) -> str:
 def plain_title(caption: Caption) -> str:
     """Return a description without the key of the configuration that an input was read from."""
     title, _, key = caption.description.partition(", as read from ")
+    title = re.sub(r"(?<= for )\w+", lambda receptor: receptor[0].replace("_", " "), title)
     if key.startswith("scenarios."):
         title += f", scenario {key.split('.')[1]}"
     if topic_of(caption.name) == "crit_dissolved":
@@ -81,6 +82,11 @@ def is_in_report(name: str, scenarios: Sequence[str]) -> bool:
     is_exceedance = name.endswith("_exceedance") and name[3:] != "limit_exceedance"
     in_scenarios = [f"exceedance_{scenario}" for scenario in scenarios]
     return is_exceedance or name[3:] in (*_OF_EACH_METAL, *in_scenarios) or name[3:].startswith("dissolved_")
+
+
+def is_of_a_group(name: str) -> bool:
+    """Tell whether a raster is of the load of a group of receptors, which the report can best do without."""
+    return name[2:].startswith(("_cl_ecosystem", "_cl_health"))
 
 
 def is_main_column(column: str) -> bool:

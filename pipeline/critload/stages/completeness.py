@@ -17,6 +17,7 @@ from critload.stages.tables.rows import warn_of_absent
 
 COVERS = ("land_cover", "ecosystem")
 _ALTERNATIVES = (("organic_matter", "organic_carbon"), ("leaching", "precipitation"))
+_ON_REQUEST = ("accumulation_load", "air_ratio", "affected_", "background")  # These exist only if asked for.
 _SHOWN_SOIL = ("organic_matter", "clay", "doc")
 _SHOWN_OF_METALS = ("other_inputs", "total", "total_hf", "reactive", "edta", "nh4no3", "dissolved")
 _PRESENT_AND_FUTURE = (
@@ -124,11 +125,15 @@ def _called_for(config: Config, entries: Mapping[str, InputEntry], results: list
         layers += [name for name in state if "_exceedance_" not in name] + ["flags"] * any(
             "limit" in one for one in state
         )
+    asked = (*_ON_REQUEST, "crit_reactive_") if settings.implied_soil_limits else _ON_REQUEST
+    layers += [name for name in results if _short(name).startswith(asked)]
+    layers += ["Hg_crit_total"] * (settings.mercury_soil_limit != "organic_matter")
     return layers + [name for name in results if any(receptor in name for receptor in apart)]
 
 
 def _explain_absence(name: str, available: list[str], findings: Findings) -> None:
-    possible = [*preview(QUANTITIES, Settings(receptors=tuple(RECEPTORS))).results, *QUANTITIES, *available]
+    everything = Settings(receptors=tuple(RECEPTORS), implied_soil_limits=True, accumulation_years=100)
+    possible = [*preview(QUANTITIES, everything).results, *QUANTITIES, *available]
     if name in (known := dict.fromkeys([*map(_short, possible), *possible, "all"])):
         findings.warn(f'run.layers: these inputs and methods give no "{name}", so it is not written.')
     else:

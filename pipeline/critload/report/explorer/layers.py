@@ -20,15 +20,15 @@ from critload.report.explorer.packing import FINENESS, Coded, outlines, packed
 from critload.report.pictures.canvas import Canvas
 from critload.report.thinning import Thinned
 from critload.report.view import View
-from critload.report.views import SOIL, metal_of, plain_title, scale_title, topic_of, water_names
+from critload.report.views import SOIL, is_of_a_group, metal_of, plain_title, scale_title, topic_of, water_names
 from critload.stages.aggregate import REGIONS
-from critload.stages.captions import is_main_load
 from critload.stages.result_folder import WATERS, ResultFolder
 from critload.stages.scheduling import Scheduler
 
 NODE_KM, NODES = 25, (8, 160)  # Between nodes so far apart, a place is found to within about 30 m.
 ZONES_SHARE = 0.5  # of the room, at most, for grids, regions and waters
 BYTES_PER_POINT = 7  # of an outline
+_LEFT_OUT = "The loads for ecosystems and for health, taken apart, are in the QGIS project only."
 _FIRST = ("cl", "exceedance")
 
 Json = dict[str, Any]
@@ -121,7 +121,7 @@ class Explorer:
             data = self.scheduler.here(Coded.packed, [coded[name].thinned(more) for name in names])
             layers = [self._layer(captions[name], coded[name], own) for name, own in zip(names, data, strict=True)]
             if _size_of(layers) > room:
-                layers = [layer for layer in layers if is_main_load(layer["name"])]
+                layers = [layer for layer in layers if not is_of_a_group(layer["name"])]
             if (size := _size_of(layers)) <= room or more >= max(grid.width, grid.height):
                 break
             names = [layer["name"] for layer in layers]
@@ -136,7 +136,7 @@ class Explorer:
             "id": "cells",
             "kind": "cells",
             "title": f"Working grid, {self.run.resolution}" + ", thinned" * (step > 1),
-            "remark": remark if step > 1 else "",
+            "remark": " ".join([remark] * (step > 1) + [_LEFT_OUT] * (len(layers) < len(captions))),
             "step": step,
             "corner": corner,
             "cell": [more * grid.dx / self.canvas.grid.dx, more * grid.dy / self.canvas.grid.dy],

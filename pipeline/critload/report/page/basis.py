@@ -104,7 +104,8 @@ def _methods(run: ResultFolder) -> Text:
     items = [f"Receptors: {listing(methods['receptors'], 30)}.", f"Limits for soil life: {methods['limits']}."]
     if any(name.startswith("fulvic.") for name in run.record.get("constants_used", ())):
         items.append(
-            "The speciation is critload's own implementation of Model VI. It has not been compared with WHAM or with "
+            "The speciation is critload's own implementation of Model VI. Its free Hg is a median 0.56 log units below "
+            "WHAM's published values. For other metals it has been compared only with printed medians, and not with "
             "the Mapping Manual's tables."
         )
     used = {name: run.record["constants"][name]["status"] for name in run.record.get("constants_used", ())}

@@ -88,7 +88,7 @@ def _sentences(run: ResultFolder, metal: str, cuts: pd.DataFrame | None) -> Iter
         return
     yield (
         f"The critical load of {METAL_NAMES[metal]} is {amount(row['p50'], FLUX)} or less on half of the area, and "
-        f"{amount(row['p5'], FLUX)} or less on the most sensitive 5 %."
+        f"{amount(row['p5'], FLUX)} or less on the most sensitive {amount(5, '%')}."
     )
     if row["at_risk_pct"] > 0:
         total = "" if math.isnan(kg := row.get("exceedance_kg", math.nan)) else f", by {amount(kg, 'kg/yr')} in all"
@@ -164,7 +164,7 @@ def scenarios(run: ResultFolder, maps: Maps) -> Iterator[Section]:
 
 def _shares(run: ResultFolder, kind: str, classes: tuple[str, ...]) -> list[str]:
     return [
-        f"on {amount(100 * km2 / sum(areas.values()), '%')} for {METAL_NAMES[metal]}"
+        f"on {amount(100 * km2 / sum(areas.values()), '%')} of the area judged for {METAL_NAMES[metal]}"
         for metal in run.metals
         if (areas := _areas(run, f"{metal}_{kind}"))
         for km2 in [sum(areas.get(name, 0) for name in classes)]
@@ -179,8 +179,9 @@ def present_state(run: ResultFolder, maps: Maps) -> Iterator[Section]:
     if any(parts):
         text = "The metal that is in the soil today, against its critical limit."
         if shares := _shares(run, "decision", ("recovering", "damaged", "natural")):
-            text = f"Of the area judged, the soil is above its critical limit today {spoken(shares)}."
-        yield Section("present", "Present state", [Lead(text), *parts])
+            text = f"The soil is above its critical limit today {spoken(shares)}."
+        bounds = [warning for warning in run.record["warnings"] if "upper bound" in warning]
+        yield Section("present", "Present state", [Lead(" ".join([text, *bounds])), *parts])
 
 
 def over_time(run: ResultFolder, maps: Maps) -> Iterator[Section]:
@@ -192,5 +193,10 @@ def over_time(run: ResultFolder, maps: Maps) -> Iterator[Section]:
     if any(parts):
         text = "Soils take decades to millennia to follow their input."
         if shares := _shares(run, "outlook", ("will_exceed", "stays_above")):
-            text += f" Of the area judged, the soil solution ends up above its limit {spoken(shares)}."
-        yield Section("time", "Over time", [Lead(text), *parts], "Time")
+            text += f" At today's input, the soil solution ends up above its limit {spoken(shares)}."
+        yield Section(
+            "time",
+            "Over time",
+            [Lead(f"{text} Where it never crosses the limit, the map of time has no data."), *parts],
+            "Time",
+        )

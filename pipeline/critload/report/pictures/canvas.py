@@ -152,7 +152,7 @@ class Canvas:
     def points(self, x: Array, y: Array, values: Array, caption: Caption) -> Painted:
         """Paint a dot for each value, at coordinates in the canvas's CRS."""
         classes, image = caption.scale.classify(values), Image.fromarray(self._ground).copy()
-        draw, radius = ImageDraw.Draw(image), self._pen * (5 if len(values) < 300 else 3)
+        draw, radius = ImageDraw.Draw(image), self._pen * (9 if len(values) < 100 else 4)
         for (column, row), code in zip(self.place(x, y).tolist(), classes.tolist(), strict=True):
             if code != MISSING and math.isfinite(column):
                 draw.ellipse((column - radius, row - radius, column + radius, row + radius), code, BLACK)

@@ -17,13 +17,13 @@ async function explore() {
   const titled = ({ title, unit }) => (unit ? `${title} (${unit})` : title);
   const ORDER = ["deposition", "other_inputs", "cl", "exceedance", "receptor", "crit_dissolved"];
   const rank = ({ topic }) => (ORDER.includes(topic) ? ORDER.indexOf(topic) : ORDER.length);
-  const SHORT = { deposition: "Deposition", cl: "Critical load", exceedance: "Exceedance", receptor: "Deciding receptor", crit_dissolved: "Dissolved limit for ecotoxicity" };
+  const SHORT = { flags: "Flags", deposition: "Deposition", cl: "Critical load", exceedance: "Exceedance", receptor: "Deciding receptor", crit_dissolved: "Dissolved limit for ecotoxicity" };
   const short = ({ title, topic, metal }, scale) => {
     if (scale.kind === "cells" || scale.kind === "points") return SHORT[topic] ?? title.replace(` of the critical load of ${metal}`, "");
     const [load, rest] = title.replace(` of ${metal}`, "").split(": "), text = rest.replace("average accumulated exceedance", "AAE");
     return load === "Critical load" && !/^(5th|median)/.test(rest) ? text[0].toUpperCase() + text.slice(1) : `${load}: ${text}`;
   };
-  let layer, turn = 0, asked = 0;
+  let layer, turn = 0, asked = 0, showsAll = false;
 
   function valuesOf(scale, title, layers, row) {
     const rows = layers.map((one) => {
@@ -35,25 +35,22 @@ async function explore() {
   }
 
   async function describe() {
-    const panel = byId("place"), place = view.marked, mine = ++asked, { scale } = chosen, parts = [];
+    const panel = byId("place"), place = view.marked, mine = ++asked, { scale } = chosen, parts = [], more = [];
     if (!place) return panel.replaceChildren(element("p", {}, "Click or tap a place for its values."));
     panel.ariaBusy = "true";
     for (const one of new Set([scale, cells, regions].filter(Boolean))) {
       const own = ofMetal(one).sort((a, b) => rank(a) - rank(b));
       await Promise.all([loadScale(one), ...[...own, ...ofLand(one)].map(loadLayer)]);
+      const isFirst = (each) => each === layer || one.kind === "points" || [...ORDER, "cl_p50", "cl_at_risk_pct"].includes(each.topic);
       for (const [row, name] of one.at(...place, REACH / view.pixelsPerUnit)) {
-        if (one !== cells) parts.push(...valuesOf(one, `${chosen.metal}: ${name}`, own, row));
-        else if ([...own, ...ofLand(one)].some(({ classes }) => classes[row] !== MISSING)) {
-          const title = `${chosen.metal}: ${cells.step > 1 ? "one working cell of this square" : "this working cell"}`;
-          const first = own.filter((each) => each === layer || ORDER.includes(each.topic));
-          parts.push(
-            ...valuesOf(one, title, first, row),
-            ...valuesOf(one, "Its soil, water and land", ofLand(one), row),
-            ...valuesOf(one, `More on ${chosen.metal}`, own.filter((each) => !first.includes(each)), row),
-          );
-        }
+        if ([...own, ...ofLand(one)].every(({ classes }) => classes[row] === MISSING) && one === cells) continue;
+        const title = `${chosen.metal}: ${name || (cells.step > 1 ? "one working cell of this square" : "this working cell")}`;
+        parts.push(...valuesOf(one, title, own.filter(isFirst), row), ...valuesOf(one, "Its soil, water and land", ofLand(one), row));
+        more.push(...valuesOf(one, title, own.filter((each) => !isFirst(each)), row));
       }
     }
+    const ontoggle = ({ target }) => { showsAll = target.open; };
+    if (more.length) parts.push(element("details", { open: showsAll || !parts.length, ontoggle }, element("summary", {}, "More results"), ...more));
     if (mine !== asked) return;
     const [lon, lat] = lonlat(...place), where = `${lat.toFixed(3)}° N, ${Math.abs(lon).toFixed(3)}° ${lon < 0 ? "W" : "E"}`;
     panel.replaceChildren(element("p", {}, parts.length ? where : "There are no results here."), ...parts);
