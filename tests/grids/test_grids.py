@@ -69,6 +69,7 @@ def test_statistics_match_a_plain_sort_however_they_are_gathered(seed, size, pie
         assert [row["L_p5"], row["L_p50"]] == pytest.approx(expected, rel=0.001)
         assert row["L_aae"] == pytest.approx(np.average(above[assessed], weights=areas[assessed]))
         assert row["L_at_risk_pct"] == pytest.approx(100 * np.average(above[assessed] > 0, weights=areas[assessed]))
+        assert row["L_exceedance_kg"] == pytest.approx((above[assessed] * areas[assessed] / 1e4).sum() / 1000)
 
 
 def test_p5_is_the_load_at_which_exactly_five_percent_is_reached():
