@@ -10,6 +10,7 @@ from scipy import stats
 import critload
 from critload import derive
 from critload.model.uncertainty import noise
+from critload.stages.intervals import interval_of
 from helpers import ON_COUNTRY, pattern, same, snapshot
 
 # With drinking water alone and no uptake, the load of Pb is 10 x leaching x 10 mg/m3 = 30.
@@ -36,7 +37,8 @@ def table(project, name="summary.csv"):
 def test_with_no_error_it_is_the_plain_run(project):
     zero = dict.fromkeys(("doc", "leaching", "uptake", "deposition"), 1) | {"aluminium": 0, "draws": 20}
     zero["inputs"] = {"clay": {"sd": 0}}
-    constants = {"ph.h2o.se": 0, "freundlich.Cd.se": 0, "reactive_from_total.Cd.se": 0}
+    constants = {"ph.h2o.se": 0, "free_from_reactive.Cd.se": 0, "reactive_from_total.Cd.se": 0}
+    constants |= {"uncertainty.bias.soil": 0, "uncertainty.bias.solution": 0, "uncertainty.limit.free_ion.Cd.factor": 1}
     run = {"metals": ["Cd"], "grids": ["emep01"]}
     project.run(varied(project), run, uncertainty=zero, constants=constants)
     drawn = snapshot(project.out / "rasters")
@@ -47,10 +49,10 @@ def test_with_no_error_it_is_the_plain_run(project):
         project.raster("Cd_exceedance_probability"), 100 * np.sign(project.raster("Cd_exceedance"))
     )
     for found in (table(project), table(project, "emep01/emep01.csv")):
-        ends = [column for column in found if column[-4:] in ("_q05", "_q50", "_q95")]
-        assert len(ends) >= 12
+        ends = [column for column in found if column.endswith(("_q05", "_q50", "_q95", "_low", "_high"))]
+        assert len(ends) >= 20
         for column in ends:
-            same(found[column], found[column[:-4]])
+            same(found[column], found[column.rpartition("_")[0]])
     project.run(varied(project), run, constants=constants)
     assert snapshot(project.out / "rasters").items() <= drawn.items()
 
@@ -70,6 +72,10 @@ def test_a_log_normal_load_has_a_closed_form(project, shared):
     wide = np.exp(Z * np.hypot(common, median_error))
     assert (summary.p50_q05, summary.p50_q95) == pytest.approx((30 / wide, 30 * wide), 0.015)
     assert summary.p5_q50 == pytest.approx(30 * np.exp(-Z * own), 0.015)
+    # Without local variation all cells are alike, so both percentiles have one interval, about the plain 30.
+    ends = 30 * np.exp(np.array([-Z, Z]) * common)
+    assert (summary.p5_low, summary.p5_high, summary.p50_low, summary.p50_high) == pytest.approx([*ends, *ends], 0.01)
+    assert (summary.aae_low, summary.aae_high) == pytest.approx((0, max(24 - ends[0], 0)), abs=0.1)
     if shared == 0.5:
         expected = 100 * stats.norm.cdf((np.log(0.8) + np.array([-Z, Z]) * common) / own)
         assert (summary.at_risk_pct_q05, summary.at_risk_pct_q95) == pytest.approx(expected, abs=1.5)
@@ -82,20 +88,39 @@ def test_the_ranking_has_the_shares_of_the_variance(project):
     project.run(inputs, {"report": True}, methods={"receptors": ["ecotoxicity"]}, uncertainty=asked)
     shares = table(project, "sensitivity.csv").set_index(["figure", "source"]).variance_pct
     assert dict(shares["cell"]) == pytest.approx({"input Pb_crit_dissolved": 80, "leaching": 20}, abs=1)
-    assert dict(shares["p5"]) == pytest.approx({"leaching": 96}, abs=2)  # What each cell draws averages out.
+    assert dict(shares["p5"]) == pytest.approx({"leaching": 100}, abs=0.1)  # What each cell draws has no part.
     assert list(shares["at_risk_pct"].index) == ["deposition", "leaching"]
     page = (project.out / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("over 200 draws", "What the uncertainty comes from", "within a factor of 2"))
 
 
-def test_a_transfer_functions_residual_is_each_cells_own(project):
-    """log K has a standard error of 0.55, and the dissolved limit goes with K to the power -1/0.68."""
-    project.run(SIMPLE, methods={"receptors": ["invertebrates"]}, uncertainty={"draws": 400, "sources": "transfer"})
+def test_a_transfer_functions_residual_is_each_cells_own_and_its_bias_is_shared(project):
+    """log K has a standard error of 0.55, and the solution goes with K to the power -1/0.68. Its bias is 0.8."""
+    methods = {"receptors": ["invertebrates"], "transfer": {"dissolved": "freundlich"}}
+    project.run(SIMPLE, methods=methods, uncertainty={"draws": 400, "sources": "transfer"})
     summary, spread = project.summary(), np.log10(project.raster("Pb_cl_q95") / project.raster("Pb_cl")).mean()
-    assert spread == pytest.approx(Z * 0.55 / 0.68, 0.02)
-    assert np.log10(summary.p50_q95 / summary.p50) == pytest.approx(
-        Z * 0.55 / 0.68 * np.sqrt(1 / 100 + np.pi / 800), 0.12
-    )
+    assert spread == pytest.approx(Z * np.hypot(0.55 / 0.68, 0.8), 0.02)
+    assert np.log10(summary.p50_high / summary.p50) == pytest.approx(Z * np.hypot(0.055 / 0.68, 0.8), 0.01)
+
+
+def test_the_limits_error_moves_the_load_as_gamma_does(project):
+    methods = {"receptors": ["ecotoxicity"]}
+    project.run(SIMPLE, methods=methods, uncertainty={"draws": 400, "sources": "limits"})
+    summary, name = project.summary(), "free_ion.de_vries_2007.Pb.gamma"
+    for end, shift in (("low", -np.log10(4.4)), ("high", np.log10(4.4))):
+        project.run(SIMPLE, methods=methods, constants={name: -3.8 + shift})
+        assert summary[f"p5_{end}"] == pytest.approx(project.summary().p5, 0.02)
+
+
+def test_a_scenario_keeps_a_name_that_an_interval_would_have(project):
+    asked = {"draws": 100, "sources": "leaching", "leaching": {"factor": 2, "shared": 1}}
+    scenarios = {"low": {"Pb_deposition": {"value": 35}}}
+    project.run(SIMPLE, {"grids": ["emep50"]}, methods=WATER, uncertainty=asked, scenarios=scenarios)
+    summary = project.summary()
+    assert (summary.aae_low, summary.aae_low_high, summary.aae_shared_high) == pytest.approx((5, 20, 9), abs=0.4)
+    found = [interval_of(name, summary.index) for name in ("aae", "aae_low", "area_km2")]
+    assert found == [("aae_shared_low", "aae_shared_high"), ("aae_low_low", "aae_low_high"), None]
+    assert interval_of("aae", ["aae", "aae_q50", "aae_low", "aae_low_q50"]) is None  # of an earlier version
 
 
 def test_the_ph_conversion_and_aluminium_move_the_limit_as_they_do_in_a_plain_run(project):
@@ -172,11 +197,14 @@ def test_results_do_not_depend_on_chunks_but_do_on_the_seed(project):
         pd.testing.assert_frame_equal(one, other, rtol=1e-6)
     assert found[0][0]["Cd_cl_q05.tif"] != found[2][0]["Cd_cl_q05.tif"]
     errors = {error["source"]: error["status"] for error in project.result.record["uncertainty"]["errors"]}
-    assert (errors["DOC"], errors["pH from ph_h2o"], errors["transfer function freundlich"]) == (
+    assert (errors["DOC"], errors["pH from ph_h2o"], errors["transfer function de_vries_free"]) == (
         "assumed",
         "published",
-        "published",
+        "fitted",
     )
+    summary = found[0][1][0].dropna(subset="p5")
+    for figure in ("p5", "p50", "aae", "at_risk_pct"):
+        assert summary[figure].between(summary[f"{figure}_low"], summary[f"{figure}_high"]).all()
 
 
 def test_border_cells_are_drawn_with_both_sides(project):

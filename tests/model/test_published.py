@@ -62,7 +62,9 @@ def test_ecec():
 def test_leaching():
     climate = {
         "precipitation": np.array([750, 200]),
-        "temperature": np.array([8.5, 20]),
+        "potential_evaporation": soil.potential_evaporation(
+            temperature=np.array([8.5, 20]), constants=default_constants()
+        ),
         "constants": default_constants(),
     }
     assert soil.leaching(**climate) == pytest.approx([0.2825, 0.01], abs=5e-5)
@@ -182,7 +184,7 @@ def test_every_constant_has_a_source_and_can_be_overridden():
     changed = constants.override({name: entry.value + 1 for name, entry in constants.entries.items()})
     for name, entry in constants.entries.items():
         assert entry.source
-        assert entry.status in ("published", "secondary", "unconfirmed", "assumed")
+        assert entry.status in ("published", "secondary", "unconfirmed", "fitted", "assumed")
         assert (changed[name], changed.entries[name].status) == (entry.value + 1, "user")
 
 

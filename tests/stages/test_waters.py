@@ -37,6 +37,29 @@ def test_a_table_of_lakes_is_a_receptor_of_its_own(project):
     assert critload.run(project.result.record["config"]).summary.equals(project.result.summary)
 
 
+def test_lakes_get_intervals(project):
+    """Table 21 has 0.15 to 0.6 for a limit of 0.3, so each load is good to a factor of 2."""
+    sections = {"uncertainty": {"draws": 100, "sources": "limits"}, "methods": {"receptors": ["surface_water"]}}
+    project.run({"Cd_deposition": {"value": 1}}, RUN, waters={"path": project.text("lakes.csv", LAKES)}, **sections)
+    lakes, row = pd.read_csv(project.out / "waters.csv"), project.summary("Cd", "cl_surface_water", "waters")
+    assert lakes.loc[1, ["Cd_cl_surface_water_low", "Cd_cl_surface_water_high"]].tolist() == pytest.approx(
+        [1.25, 5], 0.03
+    )
+    assert (row.p5_low, row.p5_high, row.p5_q05) == pytest.approx((0.08, 0.32, 0.08), 0.03)
+    assert lakes["Cd_surface_water_exceedance_probability"][0] == 100
+    assert pd.read_csv(project.out / "emep01/emep01.csv")["Cd_cl_surface_water_p5_low"].min() == pytest.approx(
+        row.p5_low
+    )
+    assert [error["source"] for error in project.result.record["uncertainty"]["errors"]] == ["limit of surface_water"]
+
+
+def test_a_catchment_in_square_metres_is_pointed_out(project):
+    for area, is_told in ((500_000, True), (0.5, False)):
+        rows = f"lon,lat,catchment_area,runoff\n10.05,51.95,2,0.3\n10.06,51.96,{area},0.3\n"
+        project.run(waters={"path": project.text("lakes.csv", rows)})
+        assert ("1 catchments are larger than the whole area of 400 km²" in project.warnings) == is_told
+
+
 def test_polygons_average_the_maps_and_count_only_inside_the_border(project):
     shapes = [
         shapely.box(WEST + 8000, SOUTH, WEST + 12_000, NORTH),
@@ -93,3 +116,9 @@ def test_faults_name_their_cause(project, table, phrase):
 def test_a_receptor_of_waters_needs_them(project):
     with pytest.raises(critload.InputError, match="needs lakes or streams"):
         project.run(methods={"receptors": ["ecotoxicity", "surface_water"]})
+
+
+def test_a_load_that_needs_no_column_is_given_to_every_row():
+    config = {"methods": {"receptors": ["fish_empirical"]}, "run": {"metals": ["Hg"]}}
+    found = critload.compute(pd.DataFrame({"runoff": [0.3, 0.5]}), config)
+    assert found["Hg_cl_fish_empirical"].tolist() == pytest.approx([0.12, 0.12])  # (0.5 - 0.2) / 0.025 g/km2

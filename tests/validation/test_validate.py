@@ -100,5 +100,5 @@ def test_methods_lists_every_one_with_source_and_status():
     assert list(tables["receptors"]["Receptor"]) == list(RECEPTORS)
     assert set(tables["transfer"]["Transfer function"]) == set(FUNCTIONS) - set(OWN)
     for table in tables.values():
-        assert table["status"].str.contains("published|secondary|unconfirmed|assumed").all()
+        assert table["status"].str.contains("published|secondary|unconfirmed|fitted|assumed").all()
         assert (table["source"] != "").all()

@@ -35,6 +35,8 @@ def _number(value: float) -> str:
 
 
 def print_run(result: "RunResult") -> None:
+    from critload.stages.intervals import interval_of
+
     area, summary = result.record["area_km2"], result.summary
     if result.record["note"]:
         print(result.record["note"], end="\n\n")
@@ -55,29 +57,29 @@ def print_run(result: "RunResult") -> None:
         & summary["ecosystem"].isin(["all", "waters"])
     ]
     scenarios = [name.removeprefix("no_deposition_km2") for name in summary if name.startswith("no_deposition_km2")]
-    statistics = ("aae", "at_risk_pct", "no_deposition_km2")
+
+    def figure(row: "pd.Series", name: str) -> str:
+        ends = interval_of(name, row.index) if "uncertainty" in result.record else None
+        if ends is None or math.isnan(row[name]):
+            return _number(row.get(name, math.nan))
+        return f"{_number(row[name])} ({' to '.join(_number(row[end]) for end in ends)})"
+
     lines = [
         (
             row["metal"] + row["load"][2:].replace("_", " ", 1) + suffix.replace("_", ", ", 1),
-            *(_number(row[key]) for key in ("area_km2", "p5", *(key + suffix for key in statistics))),
+            *(figure(row, name) for name in ("area_km2", "p5", "p5_uptake_pct")),
+            *(figure(row, name + suffix) for name in ("aae", "at_risk_pct", "no_deposition_km2")),
         )
         for _, row in whole.iterrows()
         for suffix in scenarios
         if not suffix or not math.isnan(row[f"no_deposition_km2{suffix}"])
     ]
-    _print(["Metal", "km²", "p5 g/ha/yr", "AAE g/ha/yr", "at risk %", "no deposition km²"], lines, numeric=range(1, 6))
-    if "p5_q05" in whole and "uncertainty" in result.record:
-        ranges = [
-            (
-                row["metal"] + row["load"][2:].replace("_", " ", 1),
-                *(
-                    " to ".join(_number(row.get(f"{key}_{end}", math.nan)) for end in ("q05", "q95"))
-                    for key in ("p5", "aae", "at_risk_pct")
-                ),
-            )
-            for _, row in whole[whole["ecosystem"] == "all"].iterrows()
-        ]
-        _print(["90 % of the draws", "p5 g/ha/yr", "AAE g/ha/yr", "at risk %"], ranges, numeric=(1, 2, 3))
+    headers = ["Metal", "km²", "p5 g/ha/yr", "of which uptake %", "AAE g/ha/yr", "at risk %", "no deposition km²"]
+    _print(headers, lines, numeric=range(1, 7))
+    if "uncertainty" in result.record:
+        print("In brackets is the 90 % interval from the errors that all cells share.")
+    if "p5_uptake_pct" in whole and (whole["p5_uptake_pct"] > 0).any():
+        print("Uptake counts only where the land is harvested. Set it to 0 elsewhere.")
     print(f"Results are in {result.out}")
 
 

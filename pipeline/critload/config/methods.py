@@ -31,6 +31,10 @@ _OTHER_METHODS = (
     ("inputs.Hg_rain", "", "Hg in humus and pike, before and at steady state", "mercury_survey"),
     ("inputs.Hg_air", "", "The critical level of Hg in the air", "mercury_in_air"),
     ("inputs.precipitation", "", "The water flux from rain and temperature", "leaching"),
+    ("inputs.potential_evaporation", "", "It takes the place of the temperature's term in that flux", "leaching"),
+    ("methods.water_balance", "gauges", "That flux with constants fitted to rivers", "water_balance_set.gauges"),
+    ("methods.ecec", "helling", "eCEC from pH, clay and organic matter", "ecec"),
+    ("methods.ecec", "france", "The same with constants fitted to French topsoils", "ecec_set.france"),
     ("inputs.M_parent", "", "Weathering from the parent material", "weathering"),
 )
 _WITHOUT_CONSTANTS = (

@@ -114,6 +114,8 @@ class Methods(Section):
     implied_soil_limits: bool = False
     accumulation_years: Annotated[Number, Field(ge=1, le=1e5)] | None = None
     doc: Literal["ecosystem", "soil"] = "ecosystem"
+    water_balance: Literal["manual", "gauges"] = "manual"
+    ecec: Literal["helling", "france"] = "helling"
 
 
 class Series(TableOptions):

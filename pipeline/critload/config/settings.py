@@ -85,6 +85,8 @@ def _with_ranges(asked: Uncertainty, constants: Constants) -> Constants:
 
 def _constants(config: Config, constants: Constants, findings: Findings) -> Constants:
     with findings.collect(), at("constants"):
+        for key in ("water_balance", "ecec"):
+            constants = constants.with_set(f"{key}_set.{getattr(config.methods, key)}")
         constants = constants.override(config.constants)
         constants = _with_ranges(config.uncertainty, constants) if config.uncertainty else constants
         k = constants.group("fulvic")

@@ -4,9 +4,11 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from critload.inputs.source import Input, Number, Section, listed
+from critload.inputs.source import Input, Number, Section, Source, listed
 
-Kind = Literal["ph", "transfer", "derived", "inputs", "doc", "leaching", "uptake", "aluminium", "deposition"]
+Kind = Literal[
+    "limits", "ph", "ecec", "transfer", "derived", "inputs", "doc", "leaching", "uptake", "aluminium", "deposition"
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 Share = Annotated[Number, Field(ge=0, le=1)]
 Times = Annotated[Number, Field(ge=1, le=100)]
@@ -35,6 +37,10 @@ class InputRange(Section):
         if given not in ({"low", "high"}, {"sd"}, {"factor"}):
             raise ValueError("give low and high, or sd, or factor")
         return self
+
+    @property
+    def maps(self) -> dict[str, Source]:
+        return {key: source for key in ("low", "high", "sd") if (source := getattr(self, key)) is not None}
 
 
 def _short_for(key: str) -> BeforeValidator:

@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import xarray as xr
+
 from critload.grids.grid import Grid, Window
 from critload.grids.shapes import Territory
-from critload.grids.statistics import ClosedZones, Tally
+from critload.grids.statistics import CellLoads, ClosedZones, Columns, Tally
 from critload.mapping.draws.cells import KeptCells, cell_keys, draw_cells
 from critload.mapping.job import Job
 from critload.mapping.ledger import Ledger, account_for_chunk
 from critload.mapping.reduction import account_for_reduction
 from critload.names import Index
 from critload.outputs.geotiff import Piece
-from critload.stages.aggregate import tally_chunk
+from critload.stages.aggregate import SUMMARY, tally_chunk
 from critload.stages.chunks import cells_of, values_of, with_values
+from critload.stages.compute import WITHOUT_UPTAKE
 from critload.stages.write import encode_chunk
 
 
@@ -23,6 +26,7 @@ class ChunkResult:
 
     pieces: dict[str, list[Piece]]
     tallies: dict[str, tuple[ClosedZones, Tally]]
+    without_uptake: Tally
     ledger: Ledger
     cells: KeptCells | None = None
 
@@ -41,6 +45,7 @@ class ChunkTask:
         job, kept = self.job, None
         chunk, samples = job.source.results(None if window in self.inland else self.territory, self.grid, window)
         tallies, pairs = tally_chunk(chunk, job.columns, job.zonings, self.shared)
+        without_uptake = _tally_without_uptake(chunk, job.without_uptake, pairs[SUMMARY])
         ledger = account_for_chunk(chunk, samples, job)
         ledger.update(account_for_reduction(chunk, job.metals, with_cuts=job.has_report))
         if job.draws:
@@ -50,4 +55,11 @@ class ChunkTask:
             drawn, shares = draw_cells(job.draws, kept, values, job.columns, job.captions)
             chunk = with_values(chunk, drawn)
             ledger.update(shares)
-        return ChunkResult(encode_chunk(chunk, job.captions), tallies, ledger, kept)
+        return ChunkResult(encode_chunk(chunk, job.captions), tallies, without_uptake, ledger, kept)
+
+
+def _tally_without_uptake(chunk: xr.Dataset, columns: Columns, ecosystems: tuple[Index, Index]) -> Tally:
+    if not columns.loads:
+        return Tally.empty(columns)
+    loads = {name: values_of(chunk)[WITHOUT_UPTAKE.format(name.removesuffix("_cl"))] for name in columns.loads}
+    return CellLoads(areas=cells_of(chunk).areas, loads=loads, exceedances={}).tally(*ecosystems)[1]

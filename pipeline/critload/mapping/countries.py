@@ -94,6 +94,9 @@ class Country:
             places = np.array([self._places.get(name, {}).get(zone, (-1, 0)) for zone in finished.zones.tolist()])
             arrays = {"zones": finished.zones, "sums": finished.sums, "percentiles": finished.percentiles}
             np.savez(self.folder / f"{name}.npz", **arrays, places=places.reshape(-1, 2).astype(np.int64))  # type: ignore[arg-type]
+        rest = mapped.without_uptake
+        bins = {"keys": rest.histogram.keys, "areas": rest.histogram.areas}
+        np.savez(self.folder / "without_uptake.npz", loads=rest.columns.loads, zones=rest.zones, sums=rest.sums, **bins)  # type: ignore[arg-type]
         (self.folder / "ledger.json").write_text(json.dumps(list(mapped.ledger.items())), encoding="utf-8")
         if SUMMARY in mapped.intervals:
             mapped.intervals[SUMMARY].astype(float).to_csv(self.folder / "intervals.csv")
@@ -102,6 +105,11 @@ class Country:
 
     def ledger(self) -> Ledger:
         return Ledger({tuple(key): area for key, area in json.loads((self.folder / "ledger.json").read_bytes())})
+
+    def without_uptake(self) -> Tally:
+        with np.load(self.folder / "without_uptake.npz") as arrays:
+            histogram = Histogram(arrays["keys"], arrays["areas"])
+            return Tally(Columns(tuple(arrays["loads"].tolist())), arrays["zones"], arrays["sums"], histogram)
 
     def summarised(self) -> AreaStatistics:
         """Return what its rows of the summary are made from."""
@@ -150,4 +158,5 @@ def joint(countries: Sequence[Country], zonings: Sequence[str]) -> AreaStatistic
         zones[name] = accumulator.finish()
     for country in countries:
         ledger.update(country.ledger())
-    return AreaStatistics(zones, Tally.merge(ecosystems), ledger)
+    without_uptake = Tally.merge([country.without_uptake() for country in countries])
+    return AreaStatistics(zones, Tally.merge(ecosystems), without_uptake, ledger)

@@ -11,8 +11,10 @@ import pandas as pd
 import shapely
 
 from critload.errors import Findings, InputError, listing
+from critload.grids.geodesy import reproject
 from critload.grids.grid import Window
-from critload.grids.statistics import Tally
+from critload.grids.statistics import M2_PER_KM2, Tally
+from critload.inputs.sites.catchments import EQUAL_AREA
 from critload.mapping.chunk import ChunkTask
 from critload.mapping.countries import Country, fingerprint, joint, shared_zones
 from critload.mapping.draws.cells import KeptCells
@@ -124,7 +126,7 @@ class MapRun:
         return list(windows_over(extent.grid, extent.outline, self.chunk_size)) if self.job.loads else []
 
     def _work(self, windows: Sequence[Window]) -> int:
-        return _cells(windows) * (2 if self.job.draws else 1)
+        return _cells(windows) * (3 if self.job.draws else 1)
 
     def _with_draws(
         self, folder: Path, found: AreaStatistics, cells: Sequence[Path], advance: Callable[[float], None], work: float
@@ -132,8 +134,9 @@ class MapRun:
         """Add the intervals of the cells that are kept in the folders `cells`, and write the ranking of the errors."""
         if not (draws := self.job.draws):
             return found
-        step = partial(advance, work / draws.count)
-        if not (drawn := draw_zones(draws, self.job.columns, list(self.job.zonings), cells, self.scheduler, step)):
+        zonings = list(self.job.zonings)
+        drawn = draw_zones(draws, self.job.columns, zonings, cells, self.scheduler, lambda share: advance(share * work))
+        if not drawn:
             return found
         write_csv(folder / SENSITIVITY, with_note(ranking(draws, found.ledger, drawn.whole), self.description["note"]))
         return replace(found, intervals=drawn.tables)
@@ -160,7 +163,7 @@ class MapRun:
         task = ChunkTask(self.job, extent.territory, grid, shared, windows_within(extent, windows))
         with mapping(task, windows, self.chunk_size, folder / "rasters", self.scheduler, on_chunk) as plain:
             advance = partial(progress.advance, code)
-            found = self._with_draws(folder, plain, [folder.parent / CELLS], advance, _cells(windows))
+            found = self._with_draws(folder, plain, [folder.parent / CELLS], advance, 2 * _cells(windows))
             summary = self._summary(code, found, [extent])
             self._write_statistics(folder, found, summary, [extent])
         return found, summary
@@ -182,10 +185,14 @@ class MapRun:
             raise InputError(f"inputs: no cell can be given a load ({dropped}). See `critload check`.")
         if self.waters:
             inside = self.waters.within([extent.territory for extent in extents])
+            if is_top:
+                self.waters.warn_of_sizes(sum(_km2(extent) for extent in extents), self.findings)
             self.waters.write(folder, inside, note, self.findings if is_top else None)
             in_waters = self.waters.statistics(inside, self.job.zonings)
             statistics = {name: with_waters(table, in_waters[name]) for name, table in statistics.items()}
-        write_statistics(folder, self.job.zonings, statistics, summary, note, is_drawn=bool(self.job.draws))
+        write_statistics(
+            folder, self.job.zonings, statistics, summary, note, is_drawn="uncertainty" in self.description
+        )
         write_curves(folder, found.ecosystems, found.ledger, note)
         outline = shapely.multipolygons(shapely.get_parts([extent.outline for extent in extents]))
         write_outline(folder, outline, extents[0].grid.crs)
@@ -205,6 +212,10 @@ class MapRun:
 
 def _cells(windows: Sequence[Window]) -> int:
     return sum(window.height * window.width for window in windows)
+
+
+def _km2(extent: Extent) -> float:
+    return float(reproject(extent.outline, extent.grid.crs, EQUAL_AREA).area) / M2_PER_KM2
 
 
 def _has_loads(summary: pd.DataFrame) -> bool:

@@ -24,7 +24,7 @@ from critload.stages.aggregate import zonings_of
 from critload.stages.area import Extent, find_extents
 from critload.stages.captions import variable_caption
 from critload.stages.completeness import entries_of, rasters_of
-from critload.stages.compute import ALLOWED
+from critload.stages.compute import ALLOWED, WITHOUT_UPTAKE, loads_without_uptake
 from critload.stages.lazy.datasets import DatasetChunks, MapDataset, provenance
 from critload.stages.lazy.results import columns_in
 
@@ -68,11 +68,11 @@ def plan_writing(
 
     for_loads = preview(inputs, replace(settings, wanted=frozenset())).used & set(names)
     needed = [*captions, *columns.loads, *(exceedance_name(*key) for key in columns.exceedances), "flags", *for_loads]
-    needed += [name for name in names if name.endswith((*COUNTED_CLASSES, "_deposition", ALLOWED.format("")))]
+    endings = (*COUNTED_CLASSES, "_deposition", ALLOWED.format(""), WITHOUT_UPTAKE.format(""))
+    needed += [name for name in names if name.endswith(endings)]
     chunks = DatasetChunks(maps, tuple(needed), maps.window_size(config.run.chunk_size))
-    job = Job(
-        chunks, captions, columns, zonings_of(config.run, files, findings), frozenset(for_loads), config.run.report
-    )
+    zonings = zonings_of(config.run, files, findings)
+    job = Job(chunks, captions, columns, zonings, frozenset(for_loads), config.run.report, loads_without_uptake(names))
 
     files.note(map(Path, origin.get("files", [])))
     findings.warnings[:0] = [text for text in origin.get("warnings", []) if text not in findings.warnings]

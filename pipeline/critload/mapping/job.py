@@ -47,6 +47,7 @@ class Job:
     zonings: Mapping[str, Zoning]
     load_inputs: frozenset[str]
     has_report: bool
+    without_uptake: Columns  # the loads that are tallied less uptake too
     draws: Draws | None = None
 
     @property

@@ -12,13 +12,14 @@ from critload.mapping.job import COUNTED_CLASSES, Job, LoadAndCompute
 from critload.model.evaluate import Evaluation, preview
 from critload.model.receptors.catalogue import WATER_RECEPTORS
 from critload.model.settings import Settings
+from critload.model.uncertainty.draws import Draws
 from critload.model.usage import constants_used
 from critload.stages.aggregate import zonings_of
 from critload.stages.area import Extent
 from critload.stages.captions import raster_captions
 from critload.stages.completeness import COVERS, InputEntry, check_land, entries_of, rasters_of, used_entries
-from critload.stages.compute import columns_of, is_single_enough
-from critload.stages.errors import check_error_maps, error_entries, plan_draws, raster_names
+from critload.stages.compute import all_results, columns_of, is_single_enough, loads_without_uptake
+from critload.stages.errors import check_error_maps, check_scenario_names, error_entries, plan_draws, raster_names
 from critload.stages.load import InputMaps, open_maps, survey_area
 from critload.stages.tables.waters import WaterPlan, plan_waters
 
@@ -33,6 +34,12 @@ class Plan:
     land: LoadAndCompute
     job: Job
     waters: WaterPlan | None
+
+    @property
+    def draws(self) -> list[Draws]:
+        """Those of the land and of the waters, as far as there are any."""
+        in_waters = self.waters.draws if self.waters else None
+        return [one for one in (self.job.draws, in_waters.draws if in_waters else None) if one]
 
     @property
     def constants_used(self) -> set[str]:
@@ -67,16 +74,18 @@ def make_plan(loaded: ReadConfig, files: Files, findings: Findings, extents: lis
 
     columns, rasters = columns_of(expected), rasters_of(config, on_land, list(expected.results), settings, findings)
     settings = replace(settings, single_precision=is_single_enough(expected.results, settings))
-    draws = plan_draws(asked, on_land, settings, findings) if asked else None
+    quantities = {"ecosystem": "ecosystem"} | {name: entry.quantity for name, entry in on_land.items()}
+    draws = plan_draws(asked, quantities, replace(settings, wanted=frozenset()), findings) if asked else None
     rasters += tuple(raster_names(columns, rasters)) if asked else ()
-    if config.uncertainty and waters:
-        findings.warn("uncertainty: it covers the loads on land. Those of lakes and streams get no intervals.")
+    if config.uncertainty:
+        check_scenario_names(config.scenarios, findings)
     counted = [name for name in expected.results if name.endswith(COUNTED_CLASSES)]
-    wanted = frozenset([*rasters, *counted, "flags", "room"])
+    wanted = frozenset([*rasters, *counted, "flags", "room", "without_uptake"])
     land = LoadAndCompute(maps.only([*on_land, *spreads]), replace(settings, wanted=wanted))
     captions = raster_captions(rasters, entries, config.run.note, is_drawn=bool(draws))
     zonings = zonings_of(config.run, files, findings)
-    job = Job(land, captions, columns, zonings, frozenset(for_loads), config.run.report, draws)
+    without_uptake = loads_without_uptake(all_results(expected))
+    job = Job(land, captions, columns, zonings, frozenset(for_loads), config.run.report, without_uptake, draws)
     plan = Plan(entries, maps, overviews, land, job, waters)
     _warn_of_idle_functions(plan, findings)
     return plan
@@ -88,9 +97,8 @@ def _plan_waters(
     chosen = tuple(name for name in settings.receptors if name in WATER_RECEPTORS)
     if section := loaded.config.waters:
         with findings.collect():
-            return plan_waters(
-                section, entries, replace(settings, receptors=chosen or ("surface_water",)), files, findings
-            )
+            settings = replace(settings, receptors=chosen or ("surface_water",))
+            return plan_waters(section, entries, settings, loaded.config.uncertainty, files, findings)
     elif chosen and not any(key.startswith("waters") for key in loaded.faulty):
         findings.problems.append(f'methods.receptors: "{chosen[0]}" needs lakes or streams. Add [waters] with a path.')
     return None

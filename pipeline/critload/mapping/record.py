@@ -95,8 +95,11 @@ def describe_plan(loaded: ReadConfig, files: Files, plan: Plan) -> dict[str, Any
         "fields": {overview.key: list(overview.fields) for overview in plan.overviews if overview.fields},
         "overviews": {overview.key: overview.as_record() for overview in plan.overviews},
     }
-    if draws := plan.job.draws:
+    if plan.draws:
         keys = ("source", "metal", "size", "shared", "status")
-        errors = [{key: getattr(error, key) for key in keys} for error in draws.errors]
-        description["uncertainty"] = {"errors": errors, "not_drawn": list(draws.omitted)}
+        errors = dict.fromkeys(tuple(getattr(one, key) for key in keys) for own in plan.draws for one in own.errors)
+        description["uncertainty"] = {
+            "errors": [dict(zip(keys, error, strict=True)) for error in errors],
+            "not_drawn": [name for own in plan.draws for name in own.omitted],
+        }
     return description

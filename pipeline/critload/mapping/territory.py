@@ -9,23 +9,30 @@ from pathlib import Path
 import pandas as pd
 
 from critload.grids.grid import Window
-from critload.grids.statistics import ClosedZones, Tally
+from critload.grids.histograms import PERCENTILES
+from critload.grids.statistics import Accumulator, ClosedZones, Tally
 from critload.grids.zones import ALL_ECOSYSTEMS
 from critload.mapping.chunk import ChunkTask
 from critload.mapping.draws.cells import KeptCells
 from critload.mapping.ledger import Ledger
 from critload.outputs.geotiff import GeoTiff, Tiling, shares
 from critload.stages.aggregate import SUMMARY, OpenZones
+from critload.stages.captions import UPTAKE_SHARE
+from critload.stages.intervals import with_intervals
 from critload.stages.scheduling import Scheduler
 from critload.stages.write import is_rounded
 
 
 @dataclass(frozen=True)
 class AreaStatistics:
-    """The zones of each zoning, the tally of the `ecosystems`, the ledger of areas, and any draws' `intervals`."""
+    """The zones of each zoning, the ledger of areas, and any draws' `intervals`.
+
+    `ecosystems` is their tally, and `without_uptake` that of their lowest loads less uptake.
+    """
 
     zones: dict[str, ClosedZones]
     ecosystems: Tally
+    without_uptake: Tally
     ledger: Ledger
     intervals: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -34,7 +41,19 @@ class AreaStatistics:
         tables = {
             name: one.statistics() for name, one in (self.zones | {SUMMARY: by_ecosystem(self.ecosystems)}).items()
         }
-        return tables | {name: pd.concat([tables[name], more], axis=1) for name, more in self.intervals.items()}
+        tables |= {name: with_intervals(tables[name], more) for name, more in self.intervals.items()}
+        if self.without_uptake.zones.size:
+            tables[SUMMARY] = tables[SUMMARY].assign(**_uptake_shares(tables[SUMMARY], self.without_uptake))
+        return tables
+
+
+def _uptake_shares(plain: pd.DataFrame, without_uptake: Tally) -> dict[str, pd.Series]:
+    """Return the % by which each percentile of a load would fall without uptake."""
+    rest = by_ecosystem(without_uptake).statistics()
+    names = [f"{load}_p{percent}" for load in without_uptake.columns.loads for percent in PERCENTILES]
+    shares = {name: 100 * (1 - rest[name] / plain[name].where(plain[name] > 0)) for name in names}
+    # Each of the two percentiles is good to 0.1 %.
+    return {f"{name}_{UPTAKE_SHARE}": share.clip(lower=0).round(1) for name, share in shares.items()}
 
 
 def by_ecosystem(ecosystems: Tally) -> ClosedZones:
@@ -63,12 +82,15 @@ def mapping(
         for name, caption in job.captions.items()
     }
     ledger, ecosystems = Ledger(), [Tally.empty(task.job.columns)]
+    without_uptake = Accumulator(job.without_uptake)
     for number, chunk in enumerate(scheduler.each(task, windows)):
         for name, file in files.items():
             file.write(chunk.pieces[name])
         ledger.update(chunk.ledger)
+        without_uptake.add(None, chunk.without_uptake)
         closed = {name: own.add(number, *chunk.tallies[name]) for name, own in zones.items()}
         ecosystems.append(closed[SUMMARY])
         on_chunk(windows[number], closed, chunk.cells)
     with scheduler.meanwhile([file.finish for file in files.values()]):
-        yield AreaStatistics({name: own.finish() for name, own in zones.items()}, Tally.merge(ecosystems), ledger)
+        finished = {name: own.finish() for name, own in zones.items()}
+        yield AreaStatistics(finished, Tally.merge(ecosystems), without_uptake.close(), ledger)

@@ -16,6 +16,11 @@ from critload.model.tolerance import exceeds, outside
 from critload.names import ECOSYSTEMS, ERROR, Array, Index, Mask
 
 FORESTS = tuple(name for name in ECOSYSTEMS if name.endswith("_forest"))
+_ECEC_NOTE = (
+    "A limit goes by eCEC, which is estimated from pH, clay and organic matter. On French topsoils that estimate is "
+    "1.6 times the measured one, and more in acid soils, so the limit is likely too lenient. Give ecec as an input, "
+    'or set methods.ecec = "france".'
+)
 
 
 class Absent(Exception):
@@ -94,8 +99,12 @@ class Cells:
     def _times_error(self, name: str, values: Array) -> Array:
         return values if (factor := self.error(name)) is None else values * factor
 
+    def drawn_limit(self, receptor: str, metal: str, limit: Array) -> Array:
+        """Return a receptor's limit with its error in this draw."""
+        return limit if (error := self.error(f"limit.{receptor}.{metal}")) is None else limit * soil.exp10(error)
+
     def limit_error(self, metal: str, along: Array) -> Array | None:
-        """Return the error in the logarithm of a derived limit, which is a line `along` pH or log eCEC."""
+        """Return the error in the logarithm of the limit of ecotoxicity, which may be a line `along` pH or log eCEC."""
         intercept, slope = (self.error(f"limit.{metal}.{part}") for part in ("intercept", "slope"))
         return intercept if intercept is None or slope is None else intercept + slope * along
 
@@ -213,26 +222,38 @@ class Cells:
     def ecec(self) -> Array:
         if "ecec" in self.inputs:
             return self.inputs["ecec"]
-        return soil.effective_cec(
-            ph=self.ph, organic_matter=self.organic_matter, clay=self.clay, constants=self.constants
-        )
+        soil_properties = {"ph": self.ph, "organic_matter": self.organic_matter, "clay": self.clay}
+        return self._times_error("ecec", soil.effective_cec(**soil_properties, constants=self.constants))
+
+    @property
+    def ecec_for_limit(self) -> Array:
+        """The same, for a limit that was set on measured eCEC."""
+        ecec = self.ecec
+        if "ecec" not in self.inputs and self.constants.entries["ecec.clay"].status == "published":
+            self.notes[_ECEC_NOTE] = None
+        return ecec
 
     @cached_property
     def leaching(self) -> Array:
         return self.water_flux(humus=False)
 
     def water_flux(self, *, humus: bool) -> Array:
-        flux = self.first(
-            "leaching, or precipitation and temperature",
-            lambda: self.given("leaching"),
-            lambda: soil.leaching(
-                precipitation=self.given("precipitation"),
-                temperature=self.given("temperature"),
-                humus=humus,
-                constants=self.constants,
-            ),
-        )
+        def from_climate() -> Array:
+            rain, demand = self.given("precipitation"), self._potential_evaporation
+            return soil.leaching(
+                precipitation=rain, potential_evaporation=demand, humus=humus, constants=self.constants
+            )
+
+        flux = self.first("leaching, or precipitation and temperature", lambda: self.given("leaching"), from_climate)
         return self._times_error("leaching", flux)
+
+    @cached_property
+    def _potential_evaporation(self) -> Array:
+        return self.first(
+            "temperature",
+            lambda: self.given("potential_evaporation"),
+            lambda: soil.potential_evaporation(temperature=self.given("temperature"), constants=self.constants),
+        )
 
     @cached_property
     def is_forest(self) -> Mask:
@@ -264,7 +285,8 @@ class Cells:
         return np.where(self._in_humus(for_load=for_load), self.water_flux(humus=True), self.leaching)
 
     def uptake(self, metal: str) -> Array:
-        return self._times_error("uptake", self._uptake(metal))
+        error = f"uptake.{metal}" if f"{ERROR}uptake.{metal}" in self.inputs else "uptake"
+        return self._times_error(error, self._uptake(metal))
 
     def _uptake(self, metal: str) -> Array:
         name = f"{metal}_uptake"

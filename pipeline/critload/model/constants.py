@@ -10,7 +10,7 @@ from typing import Any
 
 from critload.errors import InputError, suggest
 
-STATUSES = ("user", "derived", "assumed", "unconfirmed", "secondary", "published")
+STATUSES = ("user", "derived", "assumed", "fitted", "unconfirmed", "secondary", "published")
 _INHERITED = ("source", "status", "unit", "least", "above")
 
 
@@ -56,6 +56,10 @@ class Constants:
 
     def extended(self, entries: Mapping[str, Constant]) -> "Constants":
         return Constants(self.entries | dict(entries))
+
+    def with_set(self, prefix: str) -> "Constants":
+        """Return a copy in which the constants below `prefix` stand in for those that have the rest of their names."""
+        return self.extended({name: self.entries[f"{prefix}.{name}"] for name in self.group(prefix)})
 
     def override(self, values: Mapping[str, float]) -> "Constants":
         """Return a copy with the user's values in place of ours."""

@@ -30,13 +30,15 @@ class Evaluation:
 
     `loads` names those to give statistics for, and `exceedances` are theirs, by load and scenario suffix. By the input
     that they lack, `left_out` lists the receptors' loads that are absent, and `unavailable` other results. For a metal
-    with other inputs, `room` is the deposition that its load leaves room for.
+    with other inputs, `room` is the deposition that its load leaves room for. `without_uptake` has each metal's lowest
+    load less uptake.
     """
 
     results: dict[str, Array] = field(default_factory=dict)
     loads: list[str] = field(default_factory=list)
     exceedances: dict[tuple[str, str], Array] = field(default_factory=dict)
     room: dict[str, Array] = field(default_factory=dict)
+    without_uptake: dict[str, Array] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)
     unavailable: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -155,6 +157,13 @@ def _loads(results: _Results, metal: str, assessments: Mapping[str, Assessment])
             with results.unless_absent():
                 if cells.settings.wants("room") and isinstance(others := cells.other_inputs(metal), np.ndarray):
                     done.room[metal] = results.blanked(load.room(others), kind)
+            # Where routes add up, uptake is no term of the load that could be taken off.
+            if (
+                cells.settings.wants("without_uptake")
+                and "inputs" in load.parts
+                and not cells.settings.add_health_routes
+            ):
+                done.without_uptake[metal] = results.blanked(load.room(cells.uptake(metal)), kind)
         result = exceedance_name(f"{metal}_{name}")
         for scenario in ("", *cells.settings.scenarios):
             with results.unless_absent(result):

@@ -21,6 +21,7 @@ class Flag(IntFlag):
     ecec_held = 4096
     target_infeasible = 8192
     soil_and_solution_disagree = 16384
+    total_is_upper_bound = 32768
 
 
 MEANINGS = {
@@ -39,6 +40,7 @@ MEANINGS = {
     Flag.ecec_held: "eCEC is outside the range of a limit, and held at its end",
     Flag.target_infeasible: "A target load is negative",
     Flag.soil_and_solution_disagree: "The soil and its modelled solution lie on different sides of their limits",
+    Flag.total_is_upper_bound: "A total by HF stands in for aqua regia, so the present state is an upper bound",
 }
 
 

@@ -88,7 +88,8 @@ class _Tracer:
         )
         doc = f"From organic matter and pH; {self.cite('doc_from_soil')}" if cells.is_doc_from_soil else doc
         yield from self.term(part, "Dissolved organic carbon", lambda: cells.doc, "mg/L", doc)
-        from_climate = f"From precipitation and temperature; {self.cite('leaching')}"
+        demand = "potential evaporation" if self.given("potential_evaporation") else "temperature"
+        from_climate = f"From precipitation and {demand}; {self.cite('leaching')}"
         yield from self.result(part, "leaching", "As given" if self.given("leaching") else from_climate)
         yield from self.result(part, "ecec", "As given" if self.given("ecec") else self.cite("ecec"))
 

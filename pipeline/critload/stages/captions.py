@@ -12,8 +12,9 @@ from critload.model.receptors.catalogue import RECEPTORS
 from critload.names import FLUX
 from critload.outputs.caption import Caption
 from critload.stages.completeness import InputEntry
-from critload.stages.compute import ALLOWED
+from critload.stages.compute import ALLOWED, WITHOUT_UPTAKE
 from critload.stages.errors import ENDS, PROBABILITY
+from critload.stages.intervals import SIDES
 
 STATISTICS = {
     "area_km2": ("km2", "area with a load"),
@@ -24,6 +25,7 @@ STATISTICS = {
     "exceedance_kg": ("kg/yr", "accumulated exceedance"),
     "no_deposition_km2": ("km2", "area with a load but no deposition data"),
 }
+UPTAKE_SHARE = "uptake_pct"  # after a percentile, in the summary
 # The load, the statistic, and any scenario.
 COLUMN = re.compile(rf"(\w\w_cl(?:_ecosystem|_health|_{'|_'.join(RECEPTORS)})?)_({'|'.join(STATISTICS)})(?:_(.+))?")
 
@@ -34,6 +36,8 @@ def is_main_load(name: str) -> bool:
 
 
 _OF_DRAWS = {"q05": "5th percentile of the draws", "q50": "median of the draws", "q95": "95th percentile of the draws"}
+_OF_DRAWS = {end: f"{text}, with local variation" for end, text in _OF_DRAWS.items()}
+_OF_FIGURES = _OF_DRAWS | {side: f"{side} end of the 90 % interval" for side in SIDES}
 
 
 def result_caption(name: str, note: str) -> Caption:
@@ -45,6 +49,8 @@ def extra_caption(name: str) -> Caption:
     metal = name.partition("_")[0]
     if name == ALLOWED.format(metal):
         return Caption(FLUX, f"Deposition of {metal} that the critical load leaves room for", name=name)
+    if name == WITHOUT_UPTAKE.format(metal):
+        return Caption(FLUX, f"Critical load of {metal} without uptake", name=name)
     return result_caption(name, "")
 
 
@@ -93,11 +99,11 @@ def variable_caption(name: str, said: Mapping[Any, Any], note: str) -> Caption:
 
 
 def column_caption(column: str, note: str, *, is_drawn: bool = False) -> Caption:
-    """Only in a run that `is_drawn` does "q05" and the like mean a percentile. Elsewhere it may be a scenario."""
+    """Only in a run that `is_drawn` do "q05", "low" and the like tell of draws. Elsewhere they may be scenarios."""
     plain, _, last = column.rpartition("_")
-    if is_drawn and last in _OF_DRAWS:
-        caption = column_caption(plain, note)
-        return replace(caption, description=f"{caption.description}, {_OF_DRAWS[last]}", name=column)
+    if is_drawn and last in _OF_FIGURES:
+        caption = column_caption(plain.removesuffix("_shared") if last in SIDES else plain, note)
+        return replace(caption, description=f"{caption.description}, {_OF_FIGURES[last]}", name=column)
     match = COLUMN.fullmatch(column)
     if not match:
         return Caption("km2", "Ecosystem area", note=note, name=column)

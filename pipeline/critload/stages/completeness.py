@@ -16,10 +16,14 @@ from critload.names import METALS
 from critload.stages.tables.rows import warn_of_absent
 
 COVERS = ("land_cover", "ecosystem")
-_ALTERNATIVES = (("organic_matter", "organic_carbon"), ("leaching", "precipitation"))
 _ON_REQUEST = ("accumulation_load", "air_ratio", "affected_", "background")  # These exist only if asked for.
 _SHOWN_SOIL = ("organic_matter", "clay", "doc")
 _SHOWN_OF_METALS = ("other_inputs", "total", "total_hf", "reactive", "edta", "nh4no3", "dissolved")
+_ALTERNATIVES = (
+    ("organic_matter", "organic_carbon"),
+    ("leaching", "precipitation"),
+    ("potential_evaporation", "temperature"),
+)
 _PRESENT_AND_FUTURE = (
     "limit_ratio",
     "limit_exceedance",

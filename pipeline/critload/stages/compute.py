@@ -13,6 +13,7 @@ from critload.names import Array
 from critload.stages.chunks import INPUT_FLAGS, values_of, with_values
 
 ALLOWED = "{}_allowed_deposition"  # what a load leaves room for beside the other inputs
+WITHOUT_UPTAKE = "{}_load_without_uptake"
 
 
 def compute_chunk(chunk: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -27,7 +28,15 @@ def compute_chunk(chunk: xr.Dataset, settings: Settings) -> xr.Dataset:
 def all_results(evaluation: Evaluation) -> dict[str, Array]:
     """Return the results with those that only the statistics need."""
     exceedances = {exceedance_name(*key): values for key, values in evaluation.exceedances.items()}
-    return evaluation.results | exceedances | {ALLOWED.format(metal): one for metal, one in evaluation.room.items()}
+    extras = {ALLOWED.format(metal): values for metal, values in evaluation.room.items()}
+    extras |= {WITHOUT_UPTAKE.format(metal): values for metal, values in evaluation.without_uptake.items()}
+    return evaluation.results | exceedances | extras
+
+
+def loads_without_uptake(names: Collection[str]) -> Columns:
+    """Return the lowest loads that are among these results both with uptake and without."""
+    metals = [name.removesuffix("_cl") for name in names if name.endswith("_cl")]
+    return Columns(tuple(f"{metal}_cl" for metal in metals if WITHOUT_UPTAKE.format(metal) in names))
 
 
 def is_single_enough(results: Iterable[str], settings: Settings) -> bool:

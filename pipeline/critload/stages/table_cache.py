@@ -18,8 +18,8 @@ from critload.model.speciation.lookup import LookupTable
 from critload.version import code_digest
 
 MOST_FILES = 200
-_MORE = ("calcium", "aluminium", "shift", "level")
-_AXES = [("ph", "doc", *more) for count in range(4) for more in combinations(_MORE, count) if more[-2:] != _MORE[-2:]]
+_MORE = ("calcium", "aluminium", "level")
+_AXES = [("ph", "doc", *more) for count in range(4) for more in combinations(_MORE, count)]
 
 
 def cache_folder() -> Path:

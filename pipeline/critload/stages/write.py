@@ -85,7 +85,10 @@ def write_statistics(
                 folder,
                 EMEP_GRIDS[name],
                 table,
-                {column: column_caption(column, note, is_drawn=is_drawn) for column in table},
+                {
+                    column: column_caption(column, note, is_drawn=is_drawn and f"{column}_q50" not in table)
+                    for column in table
+                },
                 note,
             )
     zoning = zonings.get(REGIONS)

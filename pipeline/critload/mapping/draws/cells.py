@@ -12,12 +12,10 @@ from critload.grids.statistics import Columns
 from critload.mapping.ledger import Ledger
 from critload.model.missing import missing_where
 from critload.model.receptors.combining import exceedance_name
-from critload.model.uncertainty.draws import PERCENTS, Draws, percentiles, variance_shares
+from critload.model.uncertainty.draws import AT_ONCE, PERCENTS, Draws, percentiles, variance_shares
 from critload.model.uncertainty.noise import Keys
 from critload.names import Array, Index
 from critload.stages.errors import ENDS, PROBABILITY, raster_names
-
-AT_ONCE = 1 << 18  # cells times draws
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,33 @@
 """The statistics of zones in each draw, and their intervals.
 
 A zone needs all its cells in one draw, where a cell needs all its draws. So the cells' inputs are kept on disk, and
-the draws are gone through a second time, one by one. That holds no more in memory than a plain run.
+the draws are gone through again, one by one, both with local variation and with the shared errors alone.
+That holds little more in memory than a plain run.
 """
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from io import BufferedRandom
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from critload.errors import InputError
-from critload.grids.statistics import Accumulator, CellLoads, Columns, Tally
+from critload.grids.statistics import Accumulator, CellLoads, ClosedZones, Columns, Tally
 from critload.mapping.draws.cells import KeptCells
 from critload.mapping.territory import by_ecosystem
-from critload.model.uncertainty.draws import PERCENTS, Draws, percentiles
-from critload.names import Array, Index, Mask
+from critload.model.uncertainty.draws import AT_ONCE, PERCENTS, Draws, percentiles
+from critload.names import Array, Index
 from critload.stages.aggregate import SUMMARY
+from critload.stages.intervals import KINDS, DrawnFigures
 from critload.stages.scheduling import Scheduler
 
 CELLS = "cells"  # the folder, beside that of the results
 NUMBERS_AT_ONCE = 1 << 23
+MOST_DRAWS_AT_ONCE = 20  # of a small area
 
 
 def keep(folder: Path, cells: KeptCells) -> None:
@@ -54,12 +59,16 @@ class _Chunk:
     """By zoning: the zones that lie wholly in it, and those that end in it."""
 
     path: Path
+    size: int
     whole: Mapping[str, Index]
     last: Mapping[str, Index]
 
 
 def _chunks(paths: Sequence[Path], zonings: Sequence[str]) -> Iterator[_Chunk]:
-    present = [{name: np.unique(zones) for name, (zones, _) in _load(path, zonings).pairs.items()} for path in paths]
+    present, sizes = [], []
+    for cells in (_load(path, zonings) for path in paths):
+        present.append({name: np.unique(zones) for name, (zones, _) in cells.pairs.items()})
+        sizes.append(cells.keys.size)
     ends: dict[str, Index] = {}
     counts: dict[str, Index] = {}
     for name in zonings:
@@ -69,11 +78,25 @@ def _chunks(paths: Sequence[Path], zonings: Sequence[str]) -> Iterator[_Chunk]:
             ends[name][own[name]] = number
     for number, (path, own) in enumerate(zip(paths, present, strict=True)):
         whole = {name: zones[(counts[name][zones] == 1) & (name != SUMMARY)] for name, zones in own.items()}
-        yield _Chunk(path, whole, {name: zones[ends[name][zones] == number] for name, zones in own.items()})
+        yield _Chunk(
+            path, sizes[number], whole, {name: zones[ends[name][zones] == number] for name, zones in own.items()}
+        )
 
 
-def _is_figure(column: str) -> bool:
-    return not any(part in column for part in ("_area_km2", "_no_deposition_km2", "_exceedance_kg"))
+class _OneDraw:
+    """The zones of one draw, gathered chunk by chunk."""
+
+    def __init__(self, columns: Columns, zonings: Sequence[str]) -> None:
+        self._gathered, self._ecosystems = {name: Accumulator(columns) for name in zonings}, list[Tally]()
+
+    def add(self, loads: CellLoads, cells: KeptCells, chunk: _Chunk) -> None:
+        for name, accumulator in self._gathered.items():
+            accumulator.add(*loads.tally(*cells.pairs[name], partial(np.isin, test_elements=chunk.whole[name])))
+            closed = accumulator.close(chunk.last[name].tolist())
+            self._ecosystems += [closed] if name == SUMMARY else []
+
+    def finish(self, zoning: str) -> ClosedZones:
+        return by_ecosystem(Tally.merge(self._ecosystems)) if zoning == SUMMARY else self._gathered[zoning].finish()
 
 
 @dataclass(frozen=True)
@@ -82,32 +105,29 @@ class _DrawTask:
     columns: Columns
     chunks: Sequence[_Chunk]
 
-    def __call__(self, draw: int) -> dict[str, pd.DataFrame]:
+    def __call__(self, numbers: Index) -> dict[str, DrawnFigures]:
         zonings = list(self.chunks[0].whole)
-        gathered, ecosystems = {name: Accumulator(self.columns) for name in zonings}, []
+        found = {(number, is_local): _OneDraw(self.columns, zonings) for number in numbers for is_local in KINDS}
         for chunk in self.chunks:
             cells = _load(chunk.path, zonings)
-            outcome, _ = self.draws.evaluate(cells.inputs, cells.keys, np.array([draw]))
-            loads = {name: outcome.results[name] for name in self.columns.loads}
-            cell_loads = CellLoads(areas=cells.areas, loads=loads, exceedances=outcome.exceedances)
-            for name, accumulator in gathered.items():
-
-                def is_whole(zones: Index, whole: Index = chunk.whole[name]) -> Mask:
-                    return np.isin(zones, whole)
-
-                accumulator.add(*cell_loads.tally(*cells.pairs[name], is_whole))
-                closed = accumulator.close(chunk.last[name].tolist())
-                ecosystems += [closed] if name == SUMMARY else []
-        zones = {name: one.finish() for name, one in gathered.items()} | {
-            SUMMARY: by_ecosystem(Tally.merge(ecosystems))
-        }
-        tables = {name: finished.statistics() for name, finished in zones.items()}
-        return {name: table[list(filter(_is_figure, table))].astype(np.float32) for name, table in tables.items()}
+            for is_local in KINDS:
+                outcome, _ = self.draws.evaluate(cells.inputs, cells.keys, numbers, is_local=is_local)
+                for place, number in enumerate(numbers):
+                    own = slice(place, None, numbers.size)
+                    loads = {name: outcome.results[name][own] for name in self.columns.loads}
+                    above = {key: values[own] for key, values in outcome.exceedances.items()}
+                    found[number, is_local].add(
+                        CellLoads(areas=cells.areas, loads=loads, exceedances=above), cells, chunk
+                    )
+        return {name: DrawnFigures.of([one.finish(name) for one in found.values()]) for name in zonings}
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """For each zoning, the percentiles of its figures over the draws. `whole` has each draw's figures of all zones."""
+    """For each zoning, percentiles of its figures over the draws.
+
+    `whole` has the figures of all zones together in each draw of the shared errors.
+    """
 
     tables: dict[str, pd.DataFrame]
     whole: pd.DataFrame
@@ -119,36 +139,33 @@ def draw_zones(
     zonings: Sequence[str],
     folders: Sequence[Path],
     scheduler: Scheduler,
-    on_draw: Callable[[], None],
+    advance: Callable[[float], None],
 ) -> Intervals | None:
-    """Return the intervals of the cells that are kept in these folders, if there are any."""
+    """Return the intervals of the cells that are kept in these folders, if any. `advance` is told each share done."""
     lists = [folder / "order.txt" for folder in folders if folder.exists()]
     if not (paths := [one.parent / name for one in lists for name in one.read_text(encoding="ascii").split()]):
         return None
     task, whole = _DrawTask(draws, columns, list(_chunks(paths, zonings))), []
+    together = min(max(1, AT_ONCE // sum(chunk.size for chunk in task.chunks)), MOST_DRAWS_AT_ONCE)
+    batches = np.split(np.arange(draws.count), range(together, draws.count, together))
     with tempfile.TemporaryFile(dir=paths[0].parents[1]) as file:
-        for tables in scheduler.each(task, range(draws.count)):
-            for table in tables.values():
-                file.write(table.to_numpy().tobytes())
-            whole.append(tables[SUMMARY].iloc[0])
-            on_draw()
-        size, step = sum(table.size for table in tables.values()), max(1, NUMBERS_AT_ONCE // draws.count)
-        found = np.empty((len(PERCENTS), size), dtype=np.float32)
-        for first in range(0, size, step):
-            slab = np.empty((draws.count, min(step, size - first)), dtype=np.float32)
-            for draw, row in enumerate(slab):
-                file.seek(4 * (draw * size + first))
-                file.readinto(row.data)
-            found[:, first : first + step] = percentiles(np.ascontiguousarray(slab.T), list(PERCENTS.values()))
-    parts = np.split(found, np.cumsum([table.size for table in tables.values()])[:-1], axis=1)
-    named = {name: _named(table, part) for (name, table), part in zip(tables.items(), parts, strict=True)}
-    return Intervals(named, pd.DataFrame(whole).reset_index(drop=True))
+        for drawn in scheduler.each(task, batches):
+            file.write(np.hstack([one.values.reshape(len(one.values), -1) for one in drawn.values()]).tobytes())
+            whole.append(drawn[SUMMARY].values[:, KINDS.index(False), 0])
+            advance(len(whole[-1]) / draws.count)
+        sizes = [one.values[0].size for one in drawn.values()]
+        parts = np.split(_percentiles(file, draws.count, sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
+    tables = {name: one.intervals(part) for (name, one), part in zip(drawn.items(), parts, strict=True)}
+    return Intervals(tables, pd.DataFrame(np.vstack(whole), columns=drawn[SUMMARY].names))
 
 
-def _named(table: pd.DataFrame, found: Array) -> pd.DataFrame:
-    values = (
-        found.reshape(len(PERCENTS), *table.shape)
-        .transpose(1, 2, 0)
-        .reshape(len(table), len(PERCENTS) * table.shape[1])
-    )
-    return pd.DataFrame(values, table.index, [f"{column}_{end}" for column in table for end in PERCENTS])
+def _percentiles(file: BufferedRandom, count: int, size: int) -> Array:
+    """The file has a row of `size` numbers for each draw."""
+    found, step = np.empty((len(PERCENTS), size), dtype=np.float32), max(1, NUMBERS_AT_ONCE // count)
+    for first in range(0, size, step):
+        slab = np.empty((count, min(step, size - first)), dtype=np.float32)
+        for draw, row in enumerate(slab):
+            file.seek(4 * (draw * size + first))
+            file.readinto(row.data)
+        found[:, first : first + step] = percentiles(np.ascontiguousarray(slab.T), list(PERCENTS.values()))
+    return found

@@ -46,6 +46,7 @@ def exp10(values: Array) -> Array:
 def effective_cec(*, ph: Array, organic_matter: Array, clay: Array, constants: Constants) -> Array:
     """Return the effective cation exchange capacity in cmolc/kg. Schütze et al. (2003), section 4.1, Eq. 30."""
     k = constants.group("ecec")
+    ph = np.maximum(ph, k["ph_low"])
     return ((k["clay"] + k["clay_ph"] * ph) * clay + (k["carbon"] + k["carbon_ph"] * ph) * organic_matter / 2) / 10
 
 
@@ -56,14 +57,20 @@ def extract_doc(*, ph: Array, organic_matter: Array, constants: Constants) -> Ar
     return molar / constants["doc_in_moles"]
 
 
-def leaching(*, precipitation: Array, temperature: Array, humus: bool = False, constants: Constants) -> Array:
+def potential_evaporation(*, temperature: Array, constants: Constants) -> Array:
+    """Return it in mm/yr, from the mean temperature in °C. It is a term of `leaching`."""
+    k = constants.group("leaching")
+    demand: Array = k["evaporation"] / M_PER_MM * np.exp(k["warming"] * temperature)
+    return demand
+
+
+def leaching(*, precipitation: Array, potential_evaporation: Array, humus: bool = False, constants: Constants) -> Array:
     """Return the water that leaves the topsoil, or its `humus` layer, in m/yr.
 
-    `precipitation` is in mm/yr and `temperature` in °C. Attributed to the Mapping Manual, and unconfirmed.
+    Its arguments are in mm/yr. Attributed to the Mapping Manual, and unconfirmed.
     """
     k = constants.group("leaching")
-    rain = M_PER_MM * precipitation
-    demand = k["evaporation"] * np.exp(k["warming"] * temperature)
+    rain, demand = M_PER_MM * precipitation, M_PER_MM * potential_evaporation
     evaporation = rain * demand / np.sqrt(rain * rain + demand * demand)
     flux: Array = np.maximum(
         k["minimum_share"] * rain, rain - k["humus_share" if humus else "topsoil_share"] * evaporation

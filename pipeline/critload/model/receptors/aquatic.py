@@ -53,6 +53,7 @@ def species(name: str, cells: Cells, metal: str) -> Results:
 
 
 def _held_at(receptor: str, limit: Array, cells: Cells, metal: str) -> Results:
+    limit = cells.drawn_limit(receptor, metal, limit)
     yield f"crit_{receptor}", limit
     retained = cells.full(0)
     for name in (f"{metal}_retention", "retention"):

@@ -77,7 +77,10 @@ def assess(cells: Cells, metal: str, name: str, receptor: Receptor) -> Assessmen
             applies = receptor.soils(cells) & (True if applies is None else applies)
         part = cells if applies is None else cells.part(applies)
         for key, values in receptor.compute(part, metal):
-            (done.terms if key in TERMS else done.results)[key] = values
+            is_limit = key in ("total", "reactive", "dissolved")
+            (done.terms if key in TERMS else done.results)[key] = (
+                part.drawn_limit(name, metal, values) if is_limit else values
+            )
         _complete(part, metal, done.terms)
     except Absent as absent:
         done.lacking = str(absent)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Load:
     def room(self, other_inputs: Array) -> Array:
         """Return the most deposition that does not exceed the load."""
         rooms = [load - other_inputs if against == "inputs" else load for against, load in self.parts.items()]
-        return self.with_a_load(np.min(rooms, axis=0))
+        return self.with_a_load(reduce(np.minimum, rooms))
 
 
 def _deposition(cells: Cells, metal: str, is_wet: bool, scenario: str) -> Array | None:

@@ -66,4 +66,4 @@ def worm_eater(animal: str, cells: Cells, metal: str) -> Results:
 
 
 def wildlife(animals: str, cells: Cells, metal: str) -> Results:
-    yield "total", food_chain.wildlife_limit(animals, ecec=cells.ecec, constants=cells.constants)
+    yield "total", food_chain.wildlife_limit(animals, ecec=cells.ecec_for_limit, constants=cells.constants)

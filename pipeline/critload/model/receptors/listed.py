@@ -49,7 +49,7 @@ def lowest_food_chain(name: str, cells: Cells, metal: str) -> Results:
 
 def by_ecec(name: str, cells: Cells, metal: str) -> Results:
     nodes = {node: in_range(cells, f"{name}.{metal}.{node}") for node in cells.constants.children(f"{name}.{metal}")}
-    limit, held = limits.by_ecec(ecec=cells.ecec, nodes=nodes)
+    limit, held = limits.by_ecec(ecec=cells.ecec_for_limit, nodes=nodes)
     cells.flag(Flag.ecec_held, held)
     yield "total", limit
 

@@ -31,12 +31,16 @@ class MercuryLimit:
         cells = self.cells
         if cells.settings.is_mercury_by_free_ion:
             return 100 * self._by_free_ion / np.maximum(cells.organic_matter, cells.constants["soil.floor"])
-        return cells.constants[f"mercury.limit.{cells.settings.mercury_limits}"]
+        limit, error = (
+            cells.constants[f"mercury.limit.{cells.settings.mercury_limits}"],
+            cells.limit_error("Hg", cells.full(0)),
+        )
+        return limit if error is None else limit * exp10(error)
 
     def in_soil(self) -> Results:
         cells = self.cells
         if cells.settings.mercury_soil_limit == "flat":
-            limit = cells.full(cells.constants["mercury.flat"])
+            limit = cells.drawn_limit("added_per_soil", "Hg", cells.full(cells.constants["mercury.flat"]))
         elif cells.settings.is_mercury_by_free_ion:
             limit = self._by_free_ion
         else:
@@ -48,8 +52,6 @@ class MercuryLimit:
         """The limit always holds in the humus layer of forests. Elsewhere it holds unless the soil is too mineral."""
         cells, doc = self.cells, self.cells.doc_for("Hg", for_load=True)
         limit = limits.mercury_dissolved(self._per_organic_matter(), doc=doc, constants=cells.constants)
-        if not cells.settings.is_mercury_by_free_ion and (error := cells.limit_error("Hg", cells.full(0))) is not None:
-            limit = limit * exp10(error)
         if cells.settings.mercury_holds_anywhere:
             return limit
         try:
@@ -65,6 +67,7 @@ class MercuryLimit:
 def humus_rain(cells: Cells, metal: str) -> Results:
     limit = cells.constants[f"mercury.limit.{cells.settings.mercury_limits}"]
     rain = cells.full(waters.NG_PER_MG * limit / waters.transfer_factor("humus", cells.constants))
+    rain = cells.drawn_limit("humus_rain", metal, rain)
     yield "crit_rain_humus", rain
     if "Hg_rain" in cells.inputs:
         steady = cells.inputs["Hg_rain"] * waters.transfer_factor("humus", cells.constants) / waters.NG_PER_MG

@@ -30,7 +30,7 @@ def own_limit(cells: Cells, metal: str) -> Results:
     elif pool in k:
         limit, along = cells.full(k[pool]), cells.full(0)
     else:
-        limit, is_held = limits.by_ecec(ecec=cells.ecec, nodes=k)
+        limit, is_held = limits.by_ecec(ecec=cells.ecec_for_limit, nodes=k)
         cells.flag(Flag.ecec_held, is_held)
         tested = cells.constants.group(f"own_tests.{metal}")
         is_outside = outside(cells.ecec, tested.get("ecec_low", 0), tested.get("ecec_high", np.inf))

@@ -6,6 +6,7 @@ import numpy as np
 
 from critload.model.cells import Absent, Cells
 from critload.model.equations import limits
+from critload.model.equations.soil import exp10
 from critload.model.flags import Flag
 from critload.model.receptors.base import NOT_APPLICABLE, Results
 from critload.model.receptors.mercury import MercuryLimit
@@ -14,7 +15,7 @@ from critload.model.settings import FLAT_LIMITS, Settings
 from critload.model.speciation.dissolved import held_ph
 from critload.model.tolerance import exceeds
 from critload.model.transfer.fit import Fit, on_suspended_matter
-from critload.model.transfer.pools import SOIL_POOLS
+from critload.model.transfer.pools import SOIL_POOLS, soil_for
 from critload.names import Array
 
 
@@ -66,26 +67,31 @@ def _soil_limits(cells: Cells, metal: str) -> Results:
     if not cells.settings.wants("flags", f"{metal}_crit_reactive", f"{metal}_crit_total"):
         return
     if cells.settings.limits == FLAT_LIMITS:
-        reactive = cells.full(constants[f"{FLAT_LIMITS}.{metal}.reactive"])
+        reactive = cells.drawn_limit("invertebrates", metal, cells.full(constants[f"{FLAT_LIMITS}.{metal}.reactive"]))
     else:
         soil = {"ph": cells.ph, "organic_matter": cells.organic_matter}
         reactive = limits.critical_reactive(metal, **soil, limits=cells.settings.limits, constants=constants)
+        if (error := cells.limit_error(metal, cells.ph)) is not None:  # It moves with the free ion, along the chain.
+            reactive = reactive * exp10(error / constants[f"free_from_reactive.{metal}.reactive"])
         cells.flag(Flag[f"{metal}_outside_tests"], limits.outside_tests(metal, **soil, constants=constants))
     yield "reactive", reactive
-    soil = {"organic_matter": cells.organic_matter, "clay": cells.clay}
+    fit = Fit("de_vries_total", metal, constants)
+    soil = soil_for(cells, fit)
     cells.flag(Flag.total_extrapolated, exceeds(reactive, constants[f"total.{metal}.calibrated_to"]))
     if cells.settings.wants(f"{metal}_crit_total") or any(f"{metal}_{pool}" in cells.inputs for pool in SOIL_POOLS):
-        yield "total", Fit("de_vries_total", metal, constants).forward(reactive, soil)
+        yield "total", fit.forward(reactive, soil)
 
 
 def _dissolved_limit(cells: Cells, metal: str) -> Array:
     if not has_limit(metal, cells.settings):
         raise Absent(f"{metal}_crit_dissolved, or a set of limits that has {metal},")
     if cells.settings.limits == FLAT_LIMITS:
-        return cells.full(cells.constants[f"{FLAT_LIMITS}.{metal}.dissolved"])
-    solutions = cells.solutions
-    shift = cells.limit_error(metal, solutions.ph)
-    limit = solutions.critical(metal, cells.settings.limits, interpolate=cells.settings.interpolate, shift=shift)
+        limit = cells.full(cells.constants[f"{FLAT_LIMITS}.{metal}.dissolved"])
+        return limit if (error := cells.limit_error(metal, cells.full(0))) is None else limit * exp10(error)
+    solutions, chosen, interpolate = cells.solutions, cells.settings.limits, cells.settings.interpolate
+    limit = solutions.critical(metal, chosen, interpolate=interpolate)
+    if (error := cells.limit_error(metal, solutions.ph)) is not None:
+        limit = limit * np.exp(solutions.rise(metal, chosen, error, interpolate=interpolate))
     cells.flag_speciation(limit, asked=np.True_)
     return limit
 
@@ -111,6 +117,6 @@ def invertebrates(cells: Cells, metal: str) -> Results:
 
 
 def lead_by_ecec(cells: Cells, metal: str) -> Results:
-    limit, held = limits.by_ecec(ecec=cells.ecec, nodes=cells.constants.group("soil_life.Pb"))
+    limit, held = limits.by_ecec(ecec=cells.ecec_for_limit, nodes=cells.constants.group("soil_life.Pb"))
     cells.flag(Flag.ecec_held, held)
     yield "total", limit

@@ -12,9 +12,9 @@ from critload.model.tolerance import exceeds
 from critload.names import Array, Index
 
 MG_PER_M3_PER_G_PER_L = 1e6
-# A table's axes are pH, log DOC and log Ca, and in a draw the errors of log Al and of the log limit.
+# A table's axes are pH, log DOC and log Ca, and in a draw the error of log Al.
 TABLE_STEPS = {"ph": 0.025, "doc": 0.05, "calcium": 0.1}
-DRAW_STEPS = {"ph": 0.05, "doc": 0.125, "calcium": 0.125, "aluminium": 0.2, "shift": 0.2}
+DRAW_STEPS = {"ph": 0.05, "doc": 0.125, "calcium": 0.125, "aluminium": 0.2}
 # The rise of dissolved metal from its limit is a power law between these levels of the free ion, in log units above
 # its limit. It changes slowly with the soil, so its table is coarse.
 LEVEL_STEP = 0.25
@@ -60,7 +60,7 @@ def _solve_points(
 
 def _at_limit(metal: str, limits: str, constants: Constants, axes: Axes, organic: Index, points: Array) -> Array:
     log_free = critical_log_free(metal, ph=points[0].astype(np.float64), limits=limits, constants=constants)
-    free = 10 ** (log_free + points[-1] if axes[-1] == "shift" else log_free)
+    free = 10 ** (log_free + points[-1] if axes[-1] == "level" else log_free)
     return _solve_points(metal, axes, organic, points, free, constants, is_total=False)
 
 
@@ -68,9 +68,7 @@ def _over_limit(metal: str, limits: str, constants: Constants, axes: Axes, organ
     """Return dissolved metal over its limit. The last row of the `points` is the level of the free ion."""
     both = np.hstack([points, points])
     both[0], both[-1, organic.size :] = held_ph(both[0], constants), 0
-    at_level, at_limit = np.split(
-        _at_limit(metal, limits, constants, (*axes[:-1], "shift"), np.tile(organic, 2), both), 2
-    )
+    at_level, at_limit = np.split(_at_limit(metal, limits, constants, axes, np.tile(organic, 2), both), 2)
     return at_level / at_limit
 
 
@@ -130,23 +128,15 @@ class Solutions:
     def _mg_per_m3(self, metal: str) -> float:
         return self.constants[f"molar_mass.{metal}"] * MG_PER_M3_PER_G_PER_L
 
-    def critical(self, metal: str, limits: str, *, interpolate: bool = False, shift: Array | None = None) -> Array:
-        """Return all dissolved metal (mg/m3) when the free ion is at its limit, plus any `shift` in its logarithm.
-
-        de Vries et al. (2007), Eq. 15.
-        """
-        if shift is not None:
-            return self._critical(metal, limits, interpolate, shift)
+    def critical(self, metal: str, limits: str, *, interpolate: bool = False) -> Array:
+        """Return all dissolved metal (mg/m3) when the free ion is at its limit. de Vries et al. (2007), Eq. 15."""
         if (key := (metal, limits, interpolate)) not in self._limits:
-            self._limits[key] = self._critical(*key, None)
+            self._limits[key] = self._critical(*key)
         return self._limits[key]
 
-    def _critical(self, metal: str, limits: str, interpolate: bool, shift: Array | None) -> Array:
+    def _critical(self, metal: str, limits: str, interpolate: bool) -> Array:
         molar = np.full_like(self.ph, np.nan)
         for cells, axes, points in self._groups:
-            if shift is not None:
-                axes = (*axes, "shift")
-                points = Points(points.kinds, np.vstack([points.values, shift[cells]]), _steps(axes))
             if interpolate:
                 molar[cells] = table(metal, limits, self.constants, axes)(points)
             else:

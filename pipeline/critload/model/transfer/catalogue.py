@@ -11,6 +11,7 @@ from critload.errors import InputError, listing, suggest
 from critload.model.constants import Constants
 
 SPECIATION = "speciation"
+UPPER_BOUND = "hf_as_total"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Function:
 _MOLAR = ("mol/kg", "mol/L")
 FUNCTIONS = {
     "german_total": Function("total_hf", "total", constants="total_from_hf"),
+    UPPER_BOUND: Function("total_hf", "total"),
     "dutch_reactive": Function(
         "total", "reactive", ("mol/kg", "mol/kg"), "dutch_extracts", constants="reactive_from_total"
     ),
@@ -93,7 +95,7 @@ class Step:
 
 
 STEPS = {
-    "total": Step("total_hf", ("total",), ("german_total",)),
+    "total": Step("total_hf", ("total",), ("german_total", UPPER_BOUND)),
     "reactive": Step("total", ("reactive", "edta"), ("dutch_reactive", "dutch_inert", "mercury_reactive")),
     "edta": Step("edta", ("reactive",), ("slovak_edta",)),
     "free": Step("reactive", ("free",), ("de_vries_free",)),

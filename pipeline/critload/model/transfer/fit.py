@@ -74,7 +74,7 @@ class Fit:
         }
 
     def _coefficient(self, key: str, soil: Soil) -> Array | float:
-        if self.function.takes != "total_hf" or "parent_material" not in soil:
+        if self.name != "german_total" or "parent_material" not in soil:
             return self.coefficients[key]
         by_material = np.array([*(self.constants[f"{self.prefix}.{name}.{key}"] for name in PARENT_MATERIALS), np.nan])
         values: Array = by_material[np.nan_to_num(soil["parent_material"], nan=-1).astype(int)]

@@ -9,7 +9,7 @@ import numpy as np
 from critload.model.cells import Absent, Cells
 from critload.model.flags import Flag
 from critload.model.speciation.dissolved import Solutions
-from critload.model.transfer.catalogue import OWN, SPECIATION, STEPS, choose, is_chosen
+from critload.model.transfer.catalogue import OWN, SPECIATION, STEPS, UPPER_BOUND, choose, is_chosen
 from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain
 from critload.model.transfer.fit import PROPERTIES, Fit
 from critload.model.transfer.isotherm import Isotherm
@@ -81,6 +81,10 @@ class Pools:
         self.cells.flag(Flag.transfer_extrapolated, fit.outside(values, soil))
         if fit.warning:
             self.cells.notes[f"methods.transfer.{step}: {fit.warning}"] = None
+        if fit.name == UPPER_BOUND:
+            self.cells.flag(Flag.total_is_upper_bound, np.isfinite(values))
+            note = f"{self.metal}_total_hf counts as metal by aqua regia, which is less. What rests on it is an upper"
+            self.cells.notes[f"{note} bound, and has the flag {Flag.total_is_upper_bound.name}."] = None
         found = fit.forward(values, soil)
         if step == "reactive" and not self.is_chosen(step) and self.chain:
             # A draw's error comes on top of the bent regression.

@@ -14,6 +14,7 @@ from critload.model.uncertainty.errors import Error
 from critload.names import Array, Index
 
 PERCENTS = {"q05": 5, "q50": 50, "q95": 95}
+AT_ONCE = 1 << 18  # cells times draws
 DRAWS_PER_ERROR = 3  # With fewer, the errors are not ranked.
 
 
@@ -34,14 +35,19 @@ class Draws:
     def shared(self, error: Error) -> Array:
         return noise.shared(self.seed, error.stream, self.count)
 
-    def evaluate(self, inputs: Mapping[str, Array], cells: noise.Keys, draws: Index) -> tuple[Evaluation, list[Array]]:
-        """Return the results, flat by cell and then draw, and the normal numbers of each error."""
+    def evaluate(
+        self, inputs: Mapping[str, Array], cells: noise.Keys, draws: Index, *, is_local: bool = True
+    ) -> tuple[Evaluation, list[Array]]:
+        """Return the results, flat by cell and then draw, and the normal numbers of each error.
+
+        Unless the draws have local variation, only the part of each error that all cells share is drawn.
+        """
         dtype: Any = np.float32 if self.settings.single_precision else np.float64
         shape = cells.size, draws.size
         drawn, numbers = {name: values.astype(dtype, copy=False)[:, None] for name, values in inputs.items()}, []
         for error in self.errors:
             z = math.sqrt(error.shared) * self.shared(error)[None, draws]
-            if error.shared < 1:
+            if is_local and error.shared < 1:
                 z = z + math.sqrt(1 - error.shared) * noise.own(self.seed, error.stream, cells, draws)
             error.apply(drawn, z, noise.shares(self.seed, error.stream, self.count)[draws])
             numbers.append(np.broadcast_to(z, shape))

@@ -10,7 +10,7 @@ import numpy as np
 
 from critload.names import ERROR, Array
 
-Z95 = NormalDist().inv_cdf(0.95)
+Z90, Z95 = NormalDist().inv_cdf(0.9), NormalDist().inv_cdf(0.95)
 
 Inputs = dict[str, Array]  # with a row for each cell, and a column for each draw or one for all
 
@@ -43,13 +43,16 @@ def _add(inputs: Inputs, name: str, error: Array) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Added(Error):
-    """A normal error in the model's term `name`."""
+    """A normal error in the model's term `name`, or with `sd_below` two halves of one."""
 
     name: str
     sd: float
+    sd_below: float | None = None
 
     def apply(self, inputs: Inputs, z: Array, shares: Array) -> None:
-        _add(inputs, self.name, self.sd * z)
+        _add(
+            inputs, self.name, self.sd * z if self.sd_below is None else np.where(z < 0, self.sd_below * z, self.sd * z)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +67,30 @@ class Factor(Error):
         times = np.exp(math.log(self.factor) / Z95 * z)
         for name in self.names:
             inputs[name] = np.minimum(inputs[name] * times, self.most) if name in inputs else times
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByRain(Error):
+    """A log-normal factor on the model's term `name`. `factors` gives its size at some precipitations, in order."""
+
+    name: str
+    factors: Mapping[float, float]
+
+    def apply(self, inputs: Inputs, z: Array, shares: Array) -> None:
+        sd = np.interp(inputs["precipitation"], list(self.factors), np.log(list(self.factors.values())) / Z95)
+        inputs[ERROR + self.name] = np.exp(sd.astype(z.dtype) * z)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByEcosystem(Error):
+    """A factor on the model's term `name`. `sides` has the deviation of its logarithm down and up, by ecosystem."""
+
+    name: str
+    sides: tuple[tuple[float, float], ...]
+
+    def apply(self, inputs: Inputs, z: Array, shares: Array) -> None:
+        down, up = np.array(self.sides, dtype=z.dtype).T.take(np.fmax(inputs["ecosystem"], 0).astype(np.intp), axis=1)
+        inputs[ERROR + self.name] = np.exp(down * np.minimum(z, 0) + up * np.maximum(z, 0))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -102,7 +102,7 @@ def result_rows(outcome: Evaluation, sites: SiteInputs) -> pd.DataFrame:
             gaps = {reason.partition(":")[0]: reason for reason in sites.gaps.get(row, [])}
             reasons += [gaps.get(reason.partition(":")[0], reason) for reason in empty]
     if {"lake_area", "catchment_area"} <= sites.values.keys():
-        for row in np.flatnonzero(sites.values["lake_area"] > sites.values["catchment_area"]):
+        for row in np.flatnonzero(sites.values["lake_area"] > sites.values["catchment_area"]).tolist():
             sites.reasons[row].append("lake_area is larger than catchment_area, which includes the lake")
     return pd.DataFrame(columns)
 

@@ -1,6 +1,8 @@
 """The model on a table of sites."""
 
 import os
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,8 @@ from critload.model.settings import Settings
 from critload.outputs.replacing import check_target, replacing_file
 from critload.outputs.tables import other_content, write_csv, write_layer, write_spreadsheet
 from critload.stages.completeness import COVERS
+from critload.stages.table_cache import cached_tables
+from critload.stages.tables.draws import plan_row_draws
 from critload.stages.tables.rows import (
     beside_table,
     model_name,
@@ -36,14 +40,19 @@ MOST_SOLVED_DIRECTLY = 10_000
 LAYER = "sites"
 
 
-def site_values(table: Table, config: Config, settings: Settings, files: Files, findings: Findings) -> SiteInputs:
-    """Return each site's inputs: from its own row, and else from the maps at its coordinates."""
+def site_values(
+    table: Table, config: Config, settings: Settings, files: Files, findings: Findings, besides: Collection[str] = ()
+) -> SiteInputs:
+    """Return each site's inputs: from its own row, and else from the maps at its coordinates.
+
+    The caller has the inputs named `besides` from elsewhere.
+    """
     maps = [name for name, source in config.inputs.items() if source.is_map]
     if not (maps and has_coordinates(table, config.sites)):
-        return read_rows(table, config.inputs, settings, files, findings)
-    sites = read_rows(table, config.inputs, settings, files, findings, maps, reads_maps=True)
+        return read_rows(table, config.inputs, settings, files, findings, besides)
+    sites = read_rows(table, config.inputs, settings, files, findings, [*maps, *besides], reads_maps=True)
     findings.stop_on_problems()
-    used = preview(map(model_name, [*sites.values, *maps]), settings).used | set(COVERS)
+    used = preview(map(model_name, [*sites.values, *maps, *besides]), settings).used | set(COVERS)
     if lacking := [name for name in maps if name in used and lacks(name, sites).any()]:
         with at("[sites]"):
             place = table_points(table, config.sites, "a map", findings.warn)
@@ -56,13 +65,20 @@ def table_results(table: Table, config: Config, files: Files, findings: Findings
     settings = model_settings(config, files, findings, is_large=len(table.cells) > MOST_SOLVED_DIRECTLY)
     if config.scenarios:
         findings.warn("scenarios: they are for maps, and are not used here.")
-    if config.uncertainty:
-        findings.warn("uncertainty: it is for maps, and is not used here.")
     sites = site_values(table, config, settings, files, findings)
     findings.stop_on_problems()
-    outcome = evaluate({model_name(name): values for name, values in sites.values.items()}, settings)
+    inputs = {model_name(name): values for name, values in sites.values.items()}
+    inputs = inputs or {"row": np.zeros(len(table.cells))}  # A load may need no input at all.
+    outcome = evaluate(inputs, settings)
     warn_of_left_out(outcome, findings)
-    return result_rows(outcome, sites), sites
+    results = result_rows(outcome, sites)
+    if config.uncertainty:
+        settings = replace(settings, interpolate=config.methods.speciation != "direct")
+        draws = plan_row_draws(config.uncertainty, inputs, settings, findings)
+        findings.stop_on_problems()
+        with cached_tables(settings):
+            results = pd.concat([results, draws.intervals(inputs, outcome)], axis=1)
+    return results, sites
 
 
 def run_sites(

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from critload.config.schema import Waters
+from critload.config.uncertainty import Uncertainty
 from critload.errors import Findings, InputError, at
 from critload.grids.block import Block
 from critload.grids.geodesy import transform
 from critload.grids.grid import Grid
 from critload.grids.shapes import Territory
-from critload.grids.statistics import M2_PER_KM2, CellLoads
+from critload.grids.statistics import M2_PER_KM2, CellLoads, ClosedZones
 from critload.grids.zones import ALL_ECOSYSTEMS, EcosystemZones, Zoning
 from critload.inputs.files.paths import Files, place_of
 from critload.inputs.sites.catchments import EQUAL_AREA, Catchments
@@ -24,8 +25,10 @@ from critload.model.settings import Settings
 from critload.names import ECOSYSTEMS, NO_ECOSYSTEM, Array, Index, Mask
 from critload.outputs.grid_files import GEOPACKAGE, with_note
 from critload.outputs.tables import write_csv, write_layer
+from critload.stages.intervals import KINDS, DrawnFigures, with_intervals
 from critload.stages.load import InputMaps
 from critload.stages.result_folder import WATERS
+from critload.stages.tables.draws import RowDraws, plan_row_draws
 from critload.stages.tables.rows import beside_table, read_rows, result_rows, warn_of_absent, with_problems
 
 POINTS_AT_ONCE = 250_000
@@ -52,10 +55,16 @@ class WaterPlan:
     sites: SiteInputs
     mapped: tuple[str, ...]
     settings: Settings
+    draws: RowDraws | None
 
 
 def plan_waters(
-    section: Waters, maps: Iterable[str], settings: Settings, files: Files, findings: Findings
+    section: Waters,
+    maps: Iterable[str],
+    settings: Settings,
+    uncertainty: Uncertainty | None,
+    files: Files,
+    findings: Findings,
 ) -> WaterPlan:
     place, own = place_of(WATERS, section.path), Findings()
     maps = [name for name in maps if not name.endswith(_NOT_FROM_MAPS)]
@@ -79,7 +88,12 @@ def plan_waters(
             findings.warn(f"{place}: {text}")
         own.stop_on_problems()
     mapped = tuple(name for name in maps if name in outcome.used and name not in sites.values)
-    return WaterPlan(place, catchments, sites, mapped, settings)
+    draws = (
+        plan_row_draws(uncertainty, [*sites.values, *mapped, "catchment_area"], settings, findings)
+        if uncertainty
+        else None
+    )
+    return WaterPlan(place, catchments, sites, mapped, settings, draws)
 
 
 class AssessedWaters:
@@ -97,6 +111,8 @@ class AssessedWaters:
         self._sites = replace(plan.sites, values=plan.sites.values | self._found)
         self._outcome: Evaluation = evaluate(self._sites.values, plan.settings)
         self._results = result_rows(self._outcome, self._sites).drop(columns=["flags", "flag_names"])
+        if plan.draws:
+            self._results = pd.concat([self._results, plan.draws.intervals(self._sites.values, self._outcome)], axis=1)
 
     def _means(self, maps: InputMaps, grid: Grid, x: Array, y: Array) -> dict[str, Array]:
         """Average each map over each catchment, of which half must have values."""
@@ -121,6 +137,14 @@ class AssessedWaters:
             means[name] = total / np.where((2 * known >= self._counts) & (known > 0), known, np.nan)
         return means
 
+    def warn_of_sizes(self, km2: float, findings: Findings) -> None:
+        """A few areas in the wrong unit would outweigh all others. `km2` is the size of the run's area."""
+        if count := int(np.sum(self._km2 > km2)):
+            findings.warn(
+                f"{self.plan.place}: {count} catchments are larger than the whole area of {km2:,.0f} km², and outweigh "
+                "the others in the statistics. If some rows are in m² or ha, convert them to km²."
+            )
+
     def within(self, territories: Sequence[Territory]) -> Mask:
         """Mark the points that lie in any of these."""
         inside: Mask = np.any([territory.holds(self._points) for territory in territories], axis=0)
@@ -130,16 +154,33 @@ class AssessedWaters:
         """Return the statistics of the waters at these points, for each zoning."""
         counted = inside & np.isfinite(self._km2[self._rows])
         block, rows = self._points.subset(counted), self._rows[counted]
-        loads = {name: self._outcome.results[name][rows] for name in self._outcome.loads}
-        exceedances = {key: values[rows] for key, values in self._outcome.exceedances.items()}
-        areas, tables = M2_PER_KM2 * self._km2[rows] / self._counts[rows], {}
-        cell_loads = CellLoads(areas=areas, loads=loads, exceedances=exceedances)
-        for name, zoning in zonings.items():
-            pairs: tuple[Index, Index] = (np.full(rows.size, ALL_ECOSYSTEMS), np.arange(rows.size))
-            if not isinstance(zoning, EcosystemZones):
-                pairs = zoning.assign(block, np.zeros(rows.size))
-            tables[name] = cell_loads.tally(*pairs)[1].finish().statistics().drop(columns="ecosystem_area_km2")
-        return tables
+        areas = M2_PER_KM2 * self._km2[rows] / self._counts[rows]
+        together: tuple[Index, Index] = np.full(rows.size, ALL_ECOSYSTEMS), np.arange(rows.size)
+        pairs = {
+            name: together if isinstance(zoning, EcosystemZones) else zoning.assign(block, np.zeros(rows.size))
+            for name, zoning in zonings.items()
+        }
+
+        def zones_of(outcome: Evaluation) -> dict[str, ClosedZones]:
+            loads = {name: outcome.results[name][rows] for name in outcome.loads}
+            exceedances = {key: values[rows] for key, values in outcome.exceedances.items()}
+            cell_loads = CellLoads(areas=areas, loads=loads, exceedances=exceedances)
+            return {name: cell_loads.tally(*own)[1].finish() for name, own in pairs.items()}
+
+        tables = {
+            name: one.statistics().drop(columns="ecosystem_area_km2") for name, one in zones_of(self._outcome).items()
+        }
+        if not (draws := self.plan.draws):
+            return tables
+        drawn = [
+            zones_of(draws.evaluate(self._sites.values, np.array([number]), is_local=is_local))
+            for number in range(draws.draws.count)
+            for is_local in KINDS
+        ]
+        return {
+            name: with_intervals(table, DrawnFigures.of([one[name] for one in drawn]).intervals())
+            for name, table in tables.items()
+        }
 
     def write(self, folder: Path, inside: Mask, note: str, findings: Findings | None = None) -> None:
         """Write the waters that have a point `inside`. With `findings`, write all, and report on those left out."""
