@@ -199,8 +199,25 @@ def methods(config: ConfigLike | None = None) -> dict[str, pd.DataFrame]:
     return method_tables(config)
 
 
-def validate(table: str | os.PathLike[str] | None = None, *, config: ConfigLike | None = None) -> pd.DataFrame:
-    """Return the published values beside ours, or the scores of the transfer functions on a table of measurements."""
+def validate(
+    table: str | os.PathLike[str] | None = None,
+    *,
+    config: ConfigLike | None = None,
+    run: str | os.PathLike[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Return the published values beside ours, or the scores of the transfer functions on a table of measurements.
+
+    With the result folder of a `run`, return the scores of its maps on a survey of soils, and draw them into `plot`.
+    """
+    if run is not None:
+        if table is None:
+            raise InputError("--run: a table of measured soils is needed too, as in `validate soils.csv --run DIR`.")
+        from critload.validation.survey import score_run
+
+        return score_run(table, run, config, plot)
+    if plot is not None:
+        raise InputError("--plot: it shows a run's maps against a survey. Add --run, or leave it out.")
     if table is None:
         from critload.validation.published import published_values
 

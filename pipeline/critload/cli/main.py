@@ -161,23 +161,31 @@ def methods(config: OptionalConfig = None) -> None:
 @app.command()
 def validate(
     table: Annotated[
-        str | None, typer.Argument(help="Your own measurements, to score the transfer functions on.")
+        str | None, typer.Argument(help="Your own measurements, to score the transfer functions or a run on.")
     ] = None,
     config: OptionalConfig = None,
     out: Annotated[Path | None, typer.Option(help="Also write a .csv file, or a .md page.")] = None,
+    run: Annotated[Path | None, typer.Option(metavar="DIR", help="Hold this run's maps against the table.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="With --run: a .png, .svg or .pdf. By default beside --out, or validation.png.")
+    ] = None,
 ) -> None:
-    """Recompute the published tables, and print their values beside ours."""
+    """Recompute the published tables beside ours, or score the model or a run on your measurements."""
     from critload.cli.printing import print_frame
     from critload.validation.page import check_validation_target, sections, write_validation
 
     if out:
         check_validation_target(out.expanduser(), [Path(given).expanduser() for given in (table, config) if given])
-    found = critload.validate(table, config=config)
+    if run and not plot:
+        plot = (out or Path("validation")).with_suffix(".png")
+    found = critload.validate(table, config=config, run=run, plot=plot)
     for title, note, rows in sections(found):
         print(title, *filter(None, [note]), sep="\n")
         print_frame(rows)
     if out:
         write_validation(found, out.expanduser())
+    if plot:
+        print(f"The plot is in {plot}")
 
 
 def main() -> None:

@@ -26,10 +26,29 @@ _SCORES = (
     "Errors are of the logarithm: mean absolute, mean (above 0 is too high) and root mean square. crm is their sum "
     "over that of the observed logarithms' sizes. outside counts the samples beyond the function's calibration."
 )
+_INPUTS = (
+    "survey and map are medians. bias (above 0 the map is too high), mae and rmse are on the scale given, where a log "
+    "of 0.3 is a factor of 2. r is the rank correlation. The ecosystem is the survey's."
+)
+_ECOSYSTEMS = "The share of the sites at which the map has the survey's ecosystem. Any forest agrees with any other."
+_LOADS = (
+    "The map's loads against those of the survey's soils, by the run's methods. p5_survey and p5_map count each site "
+    "once, and p5_run is that of the run's whole area. Measured soils vary more than a map, which lowers their p5."
+)
 
 
 def sections(found: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Yield a title, a note and a table for each part."""
+    if "p5_run" in found:
+        is_load, is_class = found["p5_survey"].notna(), found["agree_pct"].notna()
+        for title, note, rows in (
+            ("Inputs", _INPUTS, found[~is_load & ~is_class]),
+            ("Ecosystems", _ECOSYSTEMS, found[is_class]),
+            ("Loads", _LOADS, found[is_load]),
+        ):
+            if len(rows):
+                yield title, note, rows.dropna(axis=1, how="all")
+        return
     if "verdict" not in found:
         yield "Scores on your measurements", _SCORES, found
         return
@@ -58,12 +77,14 @@ def sections(found: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 def markdown(found: pd.DataFrame) -> str:
     parts = [_HEAD] if "verdict" in found else []
-    *details, last = sections(found)
-    differing = [(title, note, table[table["verdict"] == "differs"]) for title, note, table in details]
-    for title, note, table in (last, *(part for part in differing if len(part[2]))):
+    shown = list(sections(found))
+    if "verdict" in found:
+        differing = [(title, note, table[table["verdict"] == "differs"]) for title, note, table in shown[:-1]]
+        shown = [shown[-1], *(part for part in differing if len(part[2]))]
+    for title, note, table in shown:
         rows = [list(table.columns), ["---"] * table.shape[1]]
         rows += [
-            [f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row]
+            [f"{cell:.7g}".replace("nan", "-") if isinstance(cell, float) else str(cell) for cell in row]
             for row in table.itertuples(index=False)
         ]
         text = [f"## {title}", textwrap.fill(note, 120), "\n".join(f"| {' | '.join(row)} |" for row in rows)]
