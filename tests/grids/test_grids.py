@@ -3,11 +3,11 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import CRS, Geod
+from pyproj import CRS, Geod, Transformer
 
 from critload.grids.block import Block
 from critload.grids.emep import EMEP_GRIDS, OUTSIDE
-from critload.grids.geodesy import LONLAT, reproject
+from critload.grids.geodesy import LONLAT, reproject, transform
 from critload.grids.grid import Grid
 from critload.grids.statistics import CellLoads, Tally
 
@@ -79,3 +79,11 @@ def test_p5_is_the_load_at_which_exactly_five_percent_is_reached():
         .statistics()
     )
     assert found.loc[0, ["L_p5", "L_p50"]].tolist() == [5, 50]
+
+
+@pytest.mark.parametrize("code", [3035, 25832, 3067, 27700])
+def test_points_land_where_proj_puts_them(code):
+    lon, lat = np.random.default_rng(code).uniform([[-8], [45]], [[20], [62]], (2, 200))
+    expected = Transformer.from_crs(4326, code, always_xy=True).transform(lon, lat)
+    np.testing.assert_allclose(transform(lon, lat, LONLAT, CRS(code).to_wkt()), expected, atol=1e-3, rtol=0)
+    np.testing.assert_allclose(transform(*expected, CRS(code).to_wkt(), LONLAT), [lon, lat], atol=1e-4, rtol=0)

@@ -1,5 +1,7 @@
 """Settings for the whole process, which only the command may make. They must come before NumPy is imported."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -10,6 +12,10 @@ def tune() -> None:
     # Our own threads keep every core busy, and the linear algebra is all small.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Full collections, also those at the exit, would mostly search the imported libraries: a sixth of a small run.
+    gc.set_threshold(2000, 10, 100)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
     if sys.platform == "linux":
         import ctypes
 

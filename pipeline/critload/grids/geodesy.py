@@ -9,6 +9,7 @@ from pyproj import CRS, Transformer
 from critload.names import Array
 
 LONLAT = CRS.from_epsg(4326).to_wkt()
+_ETRS89 = CRS.from_epsg(4258)
 SEMI_MAJOR = 6378137.0
 ECCENTRICITY = 0.08181919084262149
 METRES_PER_DEGREE = 111_320
@@ -25,8 +26,12 @@ def is_geographic(crs: str) -> bool:
 
 @lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> Transformer | None:
-    if CRS(source).equals(CRS(target), ignore_axis_order=True):
+    pair = CRS(source), CRS(target)
+    if pair[0].equals(pair[1], ignore_axis_order=True):
         return None
+    # PROJ puts no shift between ETRS89 and WGS 84 either, but searches for one for 50 ms in each thread.
+    if any(one.is_projected and not one.is_bound and _ETRS89.equals(one.geodetic_crs) for one in pair):
+        source, target = (_ETRS89.to_wkt() if crs == LONLAT else crs for crs in (source, target))
     return Transformer.from_crs(source, target, always_xy=True)
 
 

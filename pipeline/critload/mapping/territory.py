@@ -43,7 +43,8 @@ class AreaStatistics:
         }
         tables |= {name: with_intervals(tables[name], more) for name, more in self.intervals.items()}
         if self.without_uptake.zones.size:
-            tables[SUMMARY] = tables[SUMMARY].assign(**_uptake_shares(tables[SUMMARY], self.without_uptake))
+            shares = pd.DataFrame(_uptake_shares(tables[SUMMARY], self.without_uptake))
+            tables[SUMMARY] = pd.concat([tables[SUMMARY], shares.reindex(tables[SUMMARY].index)], axis=1)
         return tables
 
 

@@ -33,6 +33,9 @@ class Constants:
         self.entries = dict(entries)
         self._key = tuple((name, entry.value) for name, entry in self.entries.items())
         self._groups: dict[str, dict[str, float]] = {}
+        self._families: dict[str, list[tuple[str, float]]] = {}  # by the first part of their names
+        for item in self._key:
+            self._families.setdefault(item[0].partition(".")[0], []).append(item)
 
     def __getitem__(self, name: str) -> float:
         return self.entries[name].value
@@ -46,8 +49,8 @@ class Constants:
     def group(self, prefix: str) -> dict[str, float]:
         """Return the values below `prefix`, by the rest of their names."""
         if prefix not in self._groups:
-            start = prefix + "."
-            self._groups[prefix] = {name[len(start) :]: value for name, value in self._key if name.startswith(start)}
+            start, family = prefix + ".", self._families.get(prefix.partition(".")[0], [])
+            self._groups[prefix] = {name[len(start) :]: value for name, value in family if name.startswith(start)}
         return dict(self._groups[prefix])
 
     def children(self, prefix: str) -> list[str]:

@@ -10,6 +10,7 @@ import json
 import os
 import shutil
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -23,6 +24,7 @@ RECORD = "run.json"
 LOCK = ".critload-lock"
 FINISHED = "finished"
 LEAST_REMEMBERED_BYTES = 1 << 20
+FLUSHED_AT_ONCE = 8  # A disk takes several together in the time of one.
 # A user may have saved a style or project under the name that ours has. It is put aside, not refused.
 _YIELDING = (".qml", ".qgs", ".html")
 # Whether something is in the way of these need not wait for the end. The second stands for its folder.
@@ -58,8 +60,11 @@ def manifest(folder: Path, *, with_checksums: bool = True) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): checksum(path) if with_checksums else "" for path in files}
 
 
-def _inside(folder: Path, name: str) -> bool:
-    return (folder / name).parent.resolve().is_relative_to(folder.resolve()) and ".." not in Path(name).parts
+def _inside(folder: Path, names: Collection[str]) -> set[str]:
+    """Return the names that lead to a place within the folder."""
+    paths, top = {name: Path(name) for name in names}, folder.resolve()
+    safe = {one for one in {path.parent for path in paths.values()} if (folder / one).resolve().is_relative_to(top)}
+    return {name for name, path in paths.items() if path.parent in safe and ".." not in path.parts}
 
 
 def _ours(folder: Path) -> dict[str, str]:
@@ -74,7 +79,8 @@ def _ours(folder: Path) -> dict[str, str]:
         listed = None
     if listed is None:
         raise InputError(f"{record} is not the record of a critload run. Move it away, or choose another folder.")
-    files = {name: digest for name, digest in listed.items() if _inside(folder, name) and (folder / name).is_file()}
+    inside = _inside(folder, listed)
+    files = {name: digest for name, digest in listed.items() if name in inside and (folder / name).is_file()}
     return {RECORD: checksum(record)} | files
 
 
@@ -83,7 +89,7 @@ def _undo(folder: Path) -> None:
     journal = folder / WORK / "journal.json"
     if journal.exists():
         for source, target in reversed(json.loads(journal.read_bytes())):
-            is_ours = _inside(folder, source) and _inside(folder, target)
+            is_ours = _inside(folder, (source, target)) == {source, target}
             if is_ours and (folder / target).exists() and not (folder / source).exists():
                 move(folder / target, folder / source)
                 _prune(folder, target)
@@ -102,7 +108,8 @@ def _prune(folder: Path, name: str) -> None:
 
 
 def _check_way_is_clear(folder: Path, new: Collection[str], leaving: Collection[str]) -> None:
-    parents = {parent.as_posix() for name in new for parent in Path(name).parents if (folder / parent).is_file()}
+    above = {parent for own in {Path(name).parent for name in new} for parent in (own, *own.parents)}
+    parents = {parent.as_posix() for parent in above if (folder / parent).is_file()}
     if in_the_way := [name for name in (*new, *parents) if os.path.lexists(folder / name) and name not in leaving]:
         raise InputError(
             f"{folder} holds {listing(in_the_way)}, which critload did not write and will not replace. "
@@ -115,8 +122,8 @@ def _commit(folder: Path, warn: Warn) -> None:
     staged = folder / WORK / "new"
     files = [path for path in staged.rglob("*") if path.is_file()]
     # Earlier results go only once the new ones are on the disk. With none to lose, the run need not wait for that.
-    for path in files if (folder / RECORD).exists() else ():
-        flush(path)
+    with ThreadPoolExecutor(FLUSHED_AT_ONCE) as threads:
+        list(threads.map(flush, files if (folder / RECORD).exists() else ()))
     try:
         _exchange(folder, sorted((path.relative_to(staged).as_posix() for path in files), key=RECORD.__eq__), warn)
     except (OSError, InputError) as error:
@@ -149,7 +156,7 @@ def _exchange(folder: Path, new: list[str], warn: Warn) -> None:
     for source, target in moves:
         move(folder / source, folder / target)
     journal.unlink()
-    for name in old:
+    for name in {name.rpartition("/")[0]: name for name in old}.values():
         _prune(folder, name)
     if kept:
         warn(

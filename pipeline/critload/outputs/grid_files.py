@@ -76,7 +76,8 @@ def _write_rasters(
 
     for column, values in fields():
         write_geotiff(folder / emep.name / f"{column}.tif", emep.grid.cut(window), values, captions[column])
-    _write_netcdf(folder / emep.name / f"{emep.name}.nc", emep, window, fields(), captions, note)
+    own = {column: captions[column] for column in statistics}
+    _write_netcdf(folder / emep.name / f"{emep.name}.nc", emep, window, fields(), own, note)
 
 
 def _write_netcdf(
@@ -119,9 +120,10 @@ def _write_netcdf(
         for name, (along, axis, attributes) in (coordinates | {"crs": ((), np.int32(0), mapping)}).items():
             dataset.createVariable(name, axis.dtype, along).setncatts(attributes)
             dataset[name][...] = axis
-        for name, values in fields:
-            caption = captions[name]
+        for name, caption in captions.items():
             variable = dataset.createVariable(name, "f4", dims, "zlib", complevel=1, fill_value=np.nan, chunk_cache=1)
             said = {"long_name": caption.description, "units": _CF_UNITS.get(caption.unit, caption.unit)}
             variable.setncatts(said | {"grid_mapping": "crs", "coordinates": others})
-            variable[...] = values
+        # The library goes through all variables whenever it turns from defining to writing.
+        for name, values in fields:
+            dataset[name][...] = values

@@ -32,7 +32,8 @@ def timestamp() -> str:
 
 def attached(folder: Path, name: str) -> list[str]:
     """Return what other programs have left beside a file, and the file itself if those hold edits to it."""
-    found = [name + ending for ending in _SIDECARS if (folder / (name + ending)).is_file()]
+    start = f"{folder}/{name}"  # A rerun asks this thousands of times, for which pathlib is too slow.
+    found = [name + ending for ending in _SIDECARS if os.path.isfile(start + ending)]  # noqa: PTH113
     has_edits = any(other.endswith(_JOURNALS) for other in found) and (folder / name).is_file()
     return [name] * has_edits + found
 

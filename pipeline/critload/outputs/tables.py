@@ -150,9 +150,9 @@ def other_content(path: Path, name: str) -> list[str]:
 
 
 def write_outline(folder: Path, outline: shapely.Geometry, crs: str) -> None:
-    """Write the border of the area."""
+    """Write the border of the area, part by part, as GEOS would dissolve the countries of a whole that touch."""
     parts = [
         {"type": "Feature", "properties": {}, "geometry": json.loads(shapely.to_geojson(part))}
-        for part in shapely.get_parts(shapely.transform(reproject(outline, crs, LONLAT), lambda xy: xy.round(6)))
+        for part in shapely.transform(reproject(shapely.get_parts(outline), crs, LONLAT), lambda xy: xy.round(6))
     ]
     (folder / OUTLINE).write_text(json.dumps({"type": "FeatureCollection", "features": parts}), encoding="utf-8")

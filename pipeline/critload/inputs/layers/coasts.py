@@ -1,6 +1,7 @@
 """Finds maps whose maker averaged the zeros of the sea into the land along the coast."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from critload.grids.block import Block
 from critload.grids.grid import Window
@@ -47,8 +48,6 @@ def check_blending(key: str, found: RasterMap, block: Block, values: Array, warn
 
 
 def _is_lowered_shore(found: RasterMap, row: int, column: int) -> bool:
-    from scipy.ndimage import binary_dilation
-
     window = Window(row - REACH, column - REACH, 2 * REACH + 1, 2 * REACH + 1)
     near = found.meaning.convert(Sample.of(read_around(found.raster, window)))
     # Dunes have little clay or humus, so for those only undeclared zeros are a sign.
@@ -56,6 +55,6 @@ def _is_lowered_shore(found: RasterMap, row: int, column: int) -> bool:
     rows, columns = (one.reshape(sea.shape) for one in window.indices())
     frame = found.raster.frame
     sea &= (rows >= 0) & (rows < frame.height) & (columns >= 0) & (columns < frame.width)
-    shore = binary_dilation(sea, np.ones((3, 3), dtype=bool))
+    shore = sliding_window_view(np.pad(sea, 1), (3, 3)).any(axis=(2, 3))
     inland = near.values[~shore & np.isfinite(near.values)]
     return bool(shore[REACH, REACH] and inland.size and near.values[REACH, REACH] < LOWERED * np.median(inland))
