@@ -21,8 +21,8 @@ from scene import write_scene
 HERE = Path(__file__).parent
 
 
-def timed(words: list, cores: int, clear: Path | None = None) -> tuple[float, float]:
-    """Return the seconds and peak GB of a Python command on so many cores."""
+def timed(words: list, cores: int, clear: Path | None = None, cache: Path | None = None) -> tuple[float, float]:
+    """Return the seconds and peak GB of a Python command on so many cores, with a `cache` or an empty one."""
     if clear:
         shutil.rmtree(clear, ignore_errors=True)
     os.sync()
@@ -33,9 +33,10 @@ def timed(words: list, cores: int, clear: Path | None = None) -> tuple[float, fl
         "subprocess.run([sys.executable, *sys.argv[2:]], stdout=subprocess.DEVNULL, check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"CRITLOAD_CACHE": str(cache or empty)}
         start, command = time.perf_counter(), [sys.executable, "-S", "-c", script, *map(str, (cores, *words))]
-        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"CRITLOAD_CACHE": cache})
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         raise SystemExit(done.stderr)
     return time.perf_counter() - start, int(done.stdout) * 1024 / 1e9

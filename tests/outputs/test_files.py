@@ -9,9 +9,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 
 from critload.outputs import grid_files
+from critload.outputs.tables import OUTLINE, write_outline
 from helpers import Project, band, pattern
 
 needs_gdal = pytest.mark.skipif(not shutil.which("gdalinfo"), reason="GDAL's programs are not installed")
@@ -88,3 +90,9 @@ def test_a_large_grid_is_written_in_parts_to_the_same_tables(project, monkeypatc
         )
     assert len(cells) > size
     assert found[0] == found[1]
+
+
+def test_the_outline_keeps_the_border_between_neighbours(tmp_path):
+    halves = [shapely.box(4e6, 3e6, 4.1e6, 3.1e6), shapely.box(4.1e6, 3e6, 4.2e6, 3.1e6)]
+    write_outline(tmp_path, shapely.multipolygons(halves), "EPSG:3035")
+    assert gpd.read_file(tmp_path / OUTLINE).to_crs(3035).area.tolist() == pytest.approx([1e10, 1e10], rel=1e-4)
