@@ -1,6 +1,6 @@
 """The comparisons of docs/real_data.md that no command of critload makes, and the constants fitted in them.
 
-    python scripts/field_checks.py water|cec|transfer|limits|lakes|kola|germany [DATA_FOLDER]
+    python scripts/field_checks.py water|cec|transfer|limits|lakes|france|kola|germany [DATA_FOLDER]
 
 The folder of example data is data_raw/ unless given.
 """
@@ -22,6 +22,7 @@ from scipy.optimize import least_squares
 import critload
 from critload.model.constants import Constants, default_constants
 from critload.model.equations import soil
+from critload.names import ECOSYSTEMS
 
 ROOT = Path(__file__).parents[1]
 PAPERS = files("critload.validation") / "data"
@@ -144,7 +145,7 @@ def transfer(data: Path) -> None:
     is_freundlich = pampura["function"].isin(["freundlich", "freundlich_doc"])
     groups = {"solution": pampura[~is_freundlich], "freundlich": pampura[is_freundlich]}
     # The British functions are for upland soils rich in organic matter, and all_reactive is a bound.
-    groups["soil"] = found["French topsoils"].query("function.str.startswith(('dutch', 'slovak'))")
+    groups["soil"] = found["French topsoils"].query("function.str.match('dutch|slovak')")
     show(
         "Root mean square of the biases",
         pd.Series({name: np.sqrt((one["bias"] ** 2).mean()) for name, one in groups.items()}),
@@ -183,7 +184,7 @@ def example(name: str, data: Path) -> dict[str, Any]:
 def lakes(data: Path) -> None:
     """The lakes without a name have their catchments in m2. Deposition is the uniform scenario of the examples."""
     table = pd.read_csv(data / "norway/lakes.csv")
-    table.loc[table["catchment.area"] > 2e4, "catchment.area"] /= 1e6
+    table.loc[table["lake.name"].isna(), "catchment.area"] /= 1e6
     maps = example("germany", data)["inputs"]
     inputs = {name: one for name, one in maps.items() if "deposition" in name}
     inputs |= {name: maps[name] | {"fill": {"nearest_km": 25}} for name in ("precipitation", "temperature")}
@@ -200,9 +201,20 @@ def lakes(data: Path) -> None:
         result = critload.run(config)
         found = pd.read_csv(result.out / "waters.csv")
     print(*result.record["warnings"], sep="\n")
+    print(found["problem"].value_counts().to_string(), end="\n\n")
     figures = ["area_km2", "p5", "p5_low", "p5_high", "p50", "at_risk_pct", "at_risk_pct_low", "at_risk_pct_high"]
     show("Weighted by catchment", result.summary.set_index(["metal", "load"])[figures])
     show("By lake", found.filter(regex="^(precipitation|catchment.area|Hg_crit_rain_fish|Hg_in_fish.*)$").describe())
+
+
+def france(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        config = example("france_sites", data)
+        config["inputs"]["ecosystem"]["legend"] = str(ROOT / "config/france_land_use.csv")
+        found = critload.sites(data / "france/rmqs_soils.csv", out=f"{folder}/sites.csv", config=config)
+    ratios = found.filter(like="_limit_ratio")
+    above = 100 * (ratios > 1).sum() / ratios.count()
+    show("Today's metal over its limit", {"n": ratios.count(), "median": ratios.median(), "above 1, %": above})
 
 
 def kola(data: Path) -> None:
@@ -244,6 +256,9 @@ def germany(data: Path) -> None:
     for title, found in results("germany", variants):
         rows[title] = {metal: np.nanpercentile(found[f"{metal}_cl"], 5) for metal in ("Cd", "Pb", "Cu", "Zn")}
         rows[title]["Pb at risk"] = 100 * float((found["Pb_exceedance"] > 0).sum() / found["Pb_exceedance"].count())
+        if title == "default":
+            weathered = found["Pb_cl"] - 5.5 * (found["ecosystem"] == ECOSYSTEMS.index("arable"))
+            rows["Pb weathering of 5.5 on arable land"] = {"Pb": np.nanpercentile(weathered, 5)}
     show("5th percentiles", pd.DataFrame(rows).T)
     variants = {"default": {}, "gauges": gauges, "topsoil_share 0.8": constants(leaching__topsoil_share=0.8)}
     for title, found in results("germany_2002", variants):
@@ -252,7 +267,7 @@ def germany(data: Path) -> None:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (water, cec, transfer, limits, lakes, kola, germany)}
+    checks = {check.__name__: check for check in (water, cec, transfer, limits, lakes, france, kola, germany)}
     if not sys.argv[1:] or sys.argv[1] not in checks:
         sys.exit(__doc__)
     logging.getLogger("critload").setLevel(logging.ERROR)

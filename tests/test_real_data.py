@@ -83,6 +83,20 @@ def test_the_french_topsoils_get_loads_from_maps_and_a_joined_table(examples, da
     assert 9 < north.median() < south.median() < 13
 
 
+def test_the_fitted_constants_have_no_bias_on_their_own_measurements(data):
+    rivers = pd.read_csv(data / "water/catchments.csv")
+    climate = pd.DataFrame({"precipitation": rivers["P_sum_CAM"], "temperature": rivers["T_mean_CAM"]})
+    soils = pd.read_csv(data / "france/rmqs_soils.csv", sep=";", na_values="ND").query("no_couche == 1")
+    topsoils = pd.DataFrame(
+        {"ph_h2o": soils["ph_eau_6_1"], "organic_carbon": soils["carbone_16_5_1"] / 10, "clay": soils["argile"] / 10}
+    )
+    for methods, expected in (({}, (1.13, 1.60)), ({"water_balance": "gauges", "ecec": "france"}, (1, 1))):
+        config = {"run": {"metals": ["Pb"]}, "methods": methods | {"receptors": ["drinking_water"]}}
+        flux = 1000 * critload.compute(climate, config)["leaching"] / rivers["Q_mm"]
+        ecec = critload.compute(topsoils, config)["ecec"] / soils["cec_40_1"]
+        assert (flux.median(), ecec.median()) == pytest.approx(expected, abs=0.02)
+
+
 def test_north_macedonian_horizons(data, tmp_path):
     path = data / "north_macedonia/horizons.csv"
     inputs = {"ecosystem": {"value": "grassland"}, "leaching": {"value": 0.2}, "clay": {"nodata": 0}}
