@@ -177,6 +177,7 @@ def test_a_faulty_timeline(time, phrase):
     gains=st.tuples(st.floats(0, 3), st.floats(0, 3)),
 )
 @example(pool=1e-38, level=1, log_loss=0, power=0.8, gains=(1, 0))
+@example(pool=0, level=1, log_loss=1, power=0.55, gains=(0, 1e-4))
 def test_any_soil_follows_a_stiff_solver(pool, level, log_loss, power, gains):
     leaching = Isotherm.power_law(np.array([10**log_loss]), power)
     arrays, is_above = np.array([[pool], [level], *np.transpose([gains])]), np.array([pool > level])

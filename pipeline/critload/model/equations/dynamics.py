@@ -100,8 +100,12 @@ def _advance(pool: Array, gain: Array, trend: Array, years: Array, leaching: Iso
         now, leach = pool[cells], leaching[cells]
         left = years[cells] - elapsed[cells]
         h = np.minimum(step[cells], left)
-        lost, power = leach.with_power(now)
         gained = gain[cells] + trend[cells] * elapsed[cells]
+        # A step that overshoots a tiny steady pool ends at 0, and so would each one after it. Lift it within the error.
+        least = STEP_ERROR * 1e-3 * size[cells]
+        if (low := np.flatnonzero((now < least) & (gained > 0) & (elapsed[cells] > 0))).size:
+            now[low] = np.maximum(now[low], np.minimum(steady_pool(gained[low], leach[low]), least[low]))
+        lost, power = leach.with_power(now)
         # A power below 1 is endlessly steep at 0, which says nothing of a nearly empty pool that is filling.
         is_filling = lost < 1e-3 * np.maximum(gained, gained + trend[cells] * h)
         slope = power * np.divide(lost, now, out=np.zeros(now.size), where=(now > 0) & ~is_filling)
