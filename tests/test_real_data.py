@@ -18,7 +18,7 @@ from helpers import band
 @pytest.fixture
 def examples(tmp_path, data):
     (tmp_path / "data_raw").symlink_to(data)
-    return shutil.copytree(Path(__file__).parents[2] / "config", tmp_path / "config")
+    return shutil.copytree(Path(__file__).parents[1] / "config", tmp_path / "config")
 
 
 def at(path, lon, lat):
