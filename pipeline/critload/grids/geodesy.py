@@ -31,7 +31,9 @@ def _transformer(source: str, target: str) -> Transformer | None:
         return None
     # PROJ puts no shift between ETRS89 and WGS 84 either, but searches for one for 50 ms in each thread.
     if any(one.is_projected and not one.is_bound and _ETRS89.equals(one.geodetic_crs) for one in pair):
-        source, target = (_ETRS89.to_wkt() if crs == LONLAT else crs for crs in (source, target))
+        source, target = (
+            _ETRS89.to_wkt() if CRS(crs).equals(LONLAT, ignore_axis_order=True) else crs for crs in (source, target)
+        )
     return Transformer.from_crs(source, target, always_xy=True)
 
 
