@@ -19,7 +19,7 @@ from critload.outputs.geotiff import write_geotiff
 from critload.outputs.scales import of_change, scale_for
 from critload.report import drawing
 from critload.report.page import sections
-from critload.report.thinning import Thinned
+from critload.report.thinning import Thinned, unplaced
 from helpers import ON_COUNTRY, band, pattern
 
 SHOWN = {"report": True, "maps": True, "grids": ["emep50", "emep01"]}
@@ -240,4 +240,5 @@ def test_a_thinned_square_on_a_border_has_all_its_values_from_one_country(tmp_pa
         )
     masks, gappy = (sorted(tmp_path.glob(f"{name}?.tif")) for name in values)
     thinned = Thinned(grids, 2, masks)
-    np.testing.assert_equal([thinned.read(masks), thinned.read(gappy)], [[[1, 2, 2]], [[1, np.nan, np.nan]]])
+    with unplaced():
+        np.testing.assert_equal([thinned.read(masks), thinned.read(gappy)], [[[1, 2, 2]], [[1, np.nan, np.nan]]])

@@ -19,9 +19,11 @@ def present(run: ResultFolder, scheduler: Scheduler, *, maps: bool, report: bool
     if not (maps or report):
         return
     from critload.report.drawing import Drawing
+    from critload.report.thinning import unplaced
 
     drawing = Drawing(run, maps=maps, report=report)
-    drawn = list(scheduler.here(drawing, views))
+    with unplaced():
+        drawn = list(scheduler.here(drawing, views))
     if drawing.small:
         from critload.report.page.sections import make_report
 

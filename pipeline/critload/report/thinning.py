@@ -1,12 +1,16 @@
 """Reads the rasters of a result folder at one cell in every few, from the overviews that they hold."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning
 
 from critload.grids.grid import Grid
 from critload.names import Array, Mask
@@ -18,6 +22,14 @@ def step_for(parts: Sequence[Grid], most_cells: float) -> int:
     """Return the least power of two that leaves no more than so many cells of the grid over all `parts`."""
     whole = Grid.union(parts)
     return int(2 ** max(0, math.ceil(math.log2(whole.width * whole.height / most_cells) / 2)))
+
+
+@contextmanager
+def unplaced() -> Iterator[None]:
+    """Open this around the threads that read. They leave out a file's CRS, which takes most of the time to open it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
 
 
 class Thinned:
@@ -36,7 +48,7 @@ class Thinned:
     def _each(self, paths: Sequence[Path]) -> Iterator[Array]:
         for path, part in zip(paths, self.parts, strict=True):
             stored = max(one for one in Tiling(part.height, part.width).steps if self.step % one == 0)
-            with opened(path) as file:
+            with opened(path, GEOREF_SOURCES="NONE") as file:
                 shape = math.ceil(part.height / stored), math.ceil(part.width / stored)
                 values, nodata = file.read(1, out_shape=shape, out_dtype="float32"), file.nodata
             values = values[:: self.step // stored, :: self.step // stored]
@@ -50,8 +62,10 @@ class Thinned:
 
     def read(self, paths: Sequence[Path]) -> Array:
         """Return a raster from its file for each part, with NaN for missing."""
-        if len(paths) == 1:
-            return next(self._each(paths))
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
+            return next(self._each(paths)) if len(paths) == 1 else self._joined(paths)
+
+    def _joined(self, paths: Sequence[Path]) -> Array:
         joined = np.full((self.grid.height, self.grid.width), np.nan, np.float32)
         for number, (part, values) in enumerate(zip(self.parts, self._each(paths), strict=True)):
             window = self._whole.window_of(part)

@@ -22,7 +22,7 @@ from critload.report.pictures.canvas import Canvas
 from critload.report.pictures.figure import write_figure
 from critload.report.qgis.project import write_project
 from critload.report.qgis.styles import store_styles, write_qml
-from critload.report.thinning import Thinned
+from critload.report.thinning import Thinned, unplaced
 from critload.report.view import View
 from critload.report.views import group_of, is_headline
 from critload.review.raster_changes import change_caption, compare_raster
@@ -89,7 +89,7 @@ class _Comparer:
                     write_figure(self.folder / f"maps/{view.caption.name}.png", self.canvas, painted, self.title)
             return change.row, views
 
-        with scheduler_for(None, None) as scheduler:
+        with unplaced(), scheduler_for(None, None) as scheduler:
             for row, views in scheduler.here(compare, sorted(names, key=lambda name: not is_headline(name))):
                 self.views += views
                 yield row

@@ -53,9 +53,9 @@ def write_record(folder: Path, record: dict[str, Any], *, with_checksums: bool =
 
 
 @contextmanager
-def opened(path: Path | str) -> Iterator[Any]:
+def opened(path: Path | str, **options: str) -> Iterator[Any]:
     try:
-        with rasterio.open(path) as file:
+        with rasterio.open(path, **options) as file:
             yield file
     except rasterio.errors.RasterioIOError as error:
         raise InputError(f"a raster of the results cannot be read: {error.__cause__ or error}. Run again.") from None
@@ -123,7 +123,7 @@ class ResultFolder:
     def rasters(self, country: str | None = None) -> dict[str, list[Path]]:
         """Return the files of each raster: one for each country, or only that of `country`."""
         codes = [country] if country else self.countries
-        homes = [f"{code}/rasters" for code in codes] if len(self.countries) > 1 else ["rasters"]
+        homes = {f"{code}/rasters" for code in codes} if self.is_joint else {"rasters"}
         found: dict[str, list[Path]] = {}
         for path in self.files:
             home, _, name = path.rpartition("/")

@@ -197,6 +197,6 @@ def over_time(run: ResultFolder, maps: Maps) -> Iterator[Section]:
         yield Section(
             "time",
             "Over time",
-            [Lead(f"{text} Where it never crosses the limit, the map of time has no data."), *parts],
+            [Lead(f"{text} The time is missing where the limit is never crossed."), *parts],
             "Time",
         )
