@@ -137,6 +137,7 @@ def test_several_countries_get_one_virtual_raster_and_linked_reports(project):
     with rasterio.open(project.out / "rasters/ecosystem.vrt") as file:
         assert next(file.sample([(4_041_000, 2_960_000)]))[0] == 2  # in Luxembourg, inside Belgium's rectangle
     assert 'href="LU/report.html">Luxembourg' in (project.out / "report.html").read_text(encoding="utf-8")
+    assert data_of(project.out)["outline"].count("M") == 2  # The border between them is drawn.
     assert "report.html" in json.loads((project.out / "LU/run.json").read_text())["files"]
 
 

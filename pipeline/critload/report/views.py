@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -41,6 +42,12 @@ _PLAIN_TITLES = {
     "ph_cacl2": "pH in CaCl₂",
     "leaching": "Water flux from the topsoil",
 }
+
+
+@lru_cache(maxsize=4096)
+def caption_of(column: str, note: str = "", *, is_drawn: bool = False) -> Caption:
+    """Each grid, and each country, has the same columns."""
+    return column_caption(column, note, is_drawn=is_drawn)
 
 
 def metal_of(name: str) -> str:
@@ -140,7 +147,7 @@ def _of_zones(column: str, note: str, is_drawn: bool) -> Caption | None:
     match = COLUMN.fullmatch(column)
     is_shown = match and is_main_load(match[1]) and match[2] in _MAPPED_STATISTICS
     is_detail = is_drawn and re.search(r"(q50|(p50|at_risk_pct)_q\d\d)$", column)
-    return column_caption(column, note, is_drawn=is_drawn) if is_shown and not is_detail else None
+    return caption_of(column, note, is_drawn=is_drawn) if is_shown and not is_detail else None
 
 
 def _of_waters(column: str, note: str) -> Caption | None:

@@ -53,7 +53,7 @@ class _Comparer:
         self.note = (
             notes[0] if notes[0] == notes[1] else " ".join(f"{n}: {t}" for n, t in zip(names, notes, strict=True) if t)
         )
-        parts = [part for run in self.runs for part in shapely.get_parts(reproject(run.outline, run.crs, self.crs))]
+        parts = [part for run in self.runs for part in reproject(shapely.get_parts(run.outline), run.crs, self.crs)]
         self.outline = shapely.multipolygons(list({part.wkb: part for part in parts}.values()))
         self.canvas = Canvas(self.outline, self.crs) if parts else None
         self.views: list[View] = []

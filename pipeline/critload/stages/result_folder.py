@@ -172,9 +172,10 @@ class ResultFolder:
 
     @cached_property
     def outline(self) -> shapely.Geometry:
-        """The border of the area, in `crs`."""
-        if (self.folder / OUTLINE).is_file():
-            parts = [reproject(shapely.from_geojson((self.folder / OUTLINE).read_bytes()), LONLAT, self.crs)]
+        """The border of the area, or of each of its countries, in `crs`."""
+        paths = [self.folder / code / OUTLINE for code in self.countries] if self.is_joint else [self.folder / OUTLINE]
+        if all(path.is_file() for path in paths):
+            parts = [reproject(shapely.from_geojson(path.read_bytes()), LONLAT, self.crs) for path in paths]
         elif not self.config["run"].get("boundary"):
             parts = [reproject(one.geometry, LONLAT, self.crs) for one in borders.countries(self.countries)]
         else:

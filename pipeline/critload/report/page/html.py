@@ -18,7 +18,7 @@ _DATA = "<!--data-->"  # A user's text cannot hold this, as it is escaped.
 @cache
 def _template() -> Template:
     loader = PackageLoader("critload.report.page", "templates")
-    options: Any = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    options: Any = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True, "optimized": False}
     return Environment(loader=loader, autoescape=True, **options).get_template("report.html")
 
 

@@ -93,7 +93,7 @@ class MapView {
       stroke(borders, "#ffffff80", 2);
       stroke(borders, "#333", 0.7);
     }
-    stroke(OUTLINE, "#111", 1.2);
+    stroke(OUTLINE, "#111", DATA.km / unit > 3 ? 0.7 : 1.2);
     for (let row = 0; scale.kind === "points" && row < classes.length; row++) {
       const dot = new Path2D();
       dot.arc(scale.xy[2 * row], scale.xy[2 * row + 1], (classes.length < 300 ? 7 : 4.5) / unit, 0, 2 * Math.PI);
