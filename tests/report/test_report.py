@@ -137,7 +137,7 @@ def test_several_countries_get_one_virtual_raster_and_linked_reports(project):
     with rasterio.open(project.out / "rasters/ecosystem.vrt") as file:
         assert next(file.sample([(4_041_000, 2_960_000)]))[0] == 2  # in Luxembourg, inside Belgium's rectangle
     assert 'href="LU/report.html">Luxembourg' in (project.out / "report.html").read_text(encoding="utf-8")
-    assert data_of(project.out)["outline"].count("M") == 2  # The border between them is drawn.
+    assert len(re.findall("M[^M]{100}", data_of(project.out)["outline"])) == 2  # The border between them is drawn.
     assert "report.html" in json.loads((project.out / "LU/run.json").read_text())["files"]
 
 
@@ -243,3 +243,17 @@ def test_a_thinned_square_on_a_border_has_all_its_values_from_one_country(tmp_pa
     thinned = Thinned(grids, 2, masks)
     with unplaced():
         np.testing.assert_equal([thinned.read(masks), thinned.read(gappy)], [[[1, 2, 2]], [[1, np.nan, np.nan]]])
+
+
+@pytest.mark.parametrize("drawn", [{}, {"uncertainty": {"draws": 20, "sources": "deposition"}}])
+def test_intervals_stand_beside_their_figures_and_scenarios_are_not_taken_for_them(project, drawn):
+    scenarios = {"low": {"Pb_deposition": 60}, "high": {"Pb_deposition": 200}}
+    lakes = {"path": project.text("lakes.csv", "lon,lat,catchment_area,runoff\n10.1,52.0,3,0.3\n")}
+    run = {"report": True, "grids": ["emep50"]}
+    project.run({"Pb_deposition": 100}, run, scenarios=scenarios, waters=lakes, **drawn)
+    row, shown = project.summary(), rows_of(text_of(project))[0][2]
+    expected = [row.aae, row.aae_shared_low, row.aae_shared_high] if drawn else [row.aae]
+    assert list(map(float, re.findall(r"[\d.]+", shown))) == pytest.approx(expected, 0.005)
+    layers = {layer["name"]: layer for scale in data_of(project.out)["scales"] for layer in scale["layers"]}
+    assert layers["Pb_cl_aae_low"]["title"].endswith("exceedance, scenario low")
+    assert not drawn or layers["Pb_surface_water_exceedance_probability"]["unit"] == "%"

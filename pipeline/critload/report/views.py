@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from critload.outputs.grid_files import GEOPACKAGE
 from critload.paths import ogr_path
 from critload.report.view import View
 from critload.stages.aggregate import REGIONS
-from critload.stages.captions import COLUMN, column_caption, is_main_load, result_caption
+from critload.stages.captions import COLUMN, column_caption, is_main_load, raster_captions, result_caption
+from critload.stages.intervals import SIDES
 from critload.stages.result_folder import WATERS
 
 _MAPPED_STATISTICS = ("p5", "p50", "aae", "at_risk_pct")
@@ -136,24 +138,29 @@ def layer_views(folder: Path, statistics: Mapping[str, pd.DataFrame], note: str,
             crs, columns = CRS(infos[layer]["crs"]).to_wkt(), list(infos[layer]["fields"])
         else:  # The user has added it.
             continue
-        title = scale_title(layer)
+        title, describe = scale_title(layer), _of_waters if layer == WATERS else _of_zones
         kind = "Point" if "Point" in geometry else "Polygon"
         for column in columns:
-            if caption := _of_waters(column, note) if layer == WATERS else _of_zones(column, note, is_drawn):
+            # A column that has draws of its own is a figure, even if its scenario is named "low".
+            if caption := describe(column, note, is_drawn and f"{column}_q50" not in columns):
                 yield View(GEOPACKAGE, caption, crs, (group_of(column), title), layer, column, kind)
 
 
 def _of_zones(column: str, note: str, is_drawn: bool) -> Caption | None:
     match = COLUMN.fullmatch(column)
     is_shown = match and is_main_load(match[1]) and match[2] in _MAPPED_STATISTICS
-    is_detail = is_drawn and re.search(r"(q50|(p50|at_risk_pct)_q\d\d)$", column)
+    is_detail = is_drawn and re.search(r"(q50|(p50|at_risk_pct)_q\d\d|p50_(low|high))$", column)
     return caption_of(column, note, is_drawn=is_drawn) if is_shown and not is_detail else None
 
 
-def _of_waters(column: str, note: str) -> Caption | None:
-    if column.partition("_")[0] not in METAL_NAMES or not ("_cl_" in column or "_exceedance" in column):
+def _of_waters(column: str, note: str, is_drawn: bool) -> Caption | None:
+    if not metal_of(column) or not ("_cl_" in column or "_exceedance" in column):
         return None
+    load, _, side = column.rpartition("_")
     try:
-        return result_caption(column, note)
+        if is_drawn and side in SIDES and "_cl_" in load:
+            caption = result_caption(load, note)
+            return replace(caption, description=f"{caption.description}: {side} end of the 90 % interval", name=column)
+        return raster_captions([column], {}, note, is_drawn=is_drawn)[column]
     except KeyError:  # It is one of the user's own.
         return None

@@ -57,6 +57,8 @@ def _verdict(rows: Sequence[Row]) -> str:
     safe = [_named(row) for row in judged if row["at_risk_pct"] == 0]
     if shares:
         (share, name), *others = shares
+        if interval := Figure.of(judged[0], "at_risk_pct").interval:
+            name += f" (with the known errors, {interval.strip('()')} %)"
         found = spoken([f"{share} of {area} for {name}", *(f"{share} for {name}" for share, name in others)])
         text = f"Critical loads are exceeded on {found}" + (f", and on none of it for {spoken(safe)}" if safe else "")
     else:

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from critload.report.pictures.canvas import Painted
 from critload.report.pictures.png import Pixels, png
 from critload.report.view import View
 from critload.report.views import plain_title, scale_title
+from critload.stages.intervals import SIDES
 
 WIDTH, HEIGHT = 400, 220  # of a chart's plot
 
@@ -38,6 +40,17 @@ def spoken(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
+def _ends(row: Mapping[str, Any], column: str) -> list[float]:
+    """Return the ends of a figure's interval. Scenarios may be named "low" and "high" too, but no load has one."""
+    is_load = not re.search("aae|at_risk_pct|exceedance", column)
+    for start in (f"{column}_shared", column):
+        ends = [f"{start}_{side}" for side in SIDES]
+        is_drawn = f"{column}_q50" in row and not any(f"{end}_q50" in row for end in ends)
+        if (is_load or is_drawn) and all(end in row for end in ends):
+            return [row[end] for end in ends]
+    return [math.nan, math.nan]
+
+
 @dataclass(frozen=True)
 class Figure:
     """A number in a table, with its `interval` if it has one. A share gets a bar."""
@@ -49,7 +62,7 @@ class Figure:
 
     @classmethod
     def of(cls, row: Mapping[str, Any], column: str, ending: str = "") -> "Figure":
-        value, low, high = (row.get(f"{column}{end}", math.nan) for end in ("", "_low", "_high"))
+        value, (low, high) = row.get(column, math.nan), _ends(row, column)
         interval = "" if math.isnan(low + high) else f"({number(low)} to {number(high)})"
         return cls(value, interval, "at_risk_pct" in column and not math.isnan(value), ending)
 

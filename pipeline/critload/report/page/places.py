@@ -1,5 +1,6 @@
 """Countries, regions and waters, each as a table that can be sorted."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -29,7 +30,7 @@ def _table(
         worst = table[risks].astype(float).where(lambda risk: risk > 0).rank(pct=True).fillna(0).sum(axis=1)
         kept = np.sort(np.argsort(-worst.to_numpy(), kind="stable")[:most])
         note = f"These are the {'most exceeded' if risks else 'first'} {most:,} of {len(table):,}. {file} has them all."
-    wanted = [name for column in columns for name in (column, f"{column}_low", f"{column}_high") if name in table]
+    wanted = [name for name in table if name.startswith(tuple(columns)) and pd.api.types.is_numeric_dtype(table[name])]
     records = table[wanted].astype(float).iloc[kept].to_dict("index")
     rows: list[list[Cell]] = [
         [names[number], *(Figure.of(row, column) for column in columns)]
@@ -77,7 +78,7 @@ def waters(run: ResultFolder, views: Sequence[View], maps: Maps) -> Iterator[Sec
                 view.column[:2],
             )
             for view in own
-            if not view.column.endswith(("_low", "_high", "_q05", "_q95", "_probability"))
+            if not (run.is_drawn and re.search("_cl_.*_(low|high|q05|q95)$|_probability$", view.column))
         }
         columns = dict(sorted(columns.items(), key=lambda item: item[1][0]))
         gallery = Gallery("", [part for (scale, _), part in maps.items() if scale == WATERS])
