@@ -115,11 +115,13 @@ def test_the_limits_error_moves_the_load_as_gamma_does(project):
 def test_a_scenario_keeps_a_name_that_an_interval_would_have(project):
     asked = {"draws": 100, "sources": "leaching", "leaching": {"factor": 2, "shared": 1}}
     scenarios = {"low": {"Pb_deposition": {"value": 35}}}
-    project.run(SIMPLE, {"grids": ["emep50"]}, methods=WATER, uncertainty=asked, scenarios=scenarios)
+    run, inputs = {"grids": ["emep50"], "metals": ["Cd", "Pb"]}, SIMPLE | {"Cd_deposition": {"value": 1}}
+    project.run(inputs, run, methods=WATER, uncertainty=asked, scenarios=scenarios)
     summary = project.summary()
-    assert (summary.aae_low, summary.aae_low_high, summary.aae_shared_high) == pytest.approx((5, 20, 9), abs=0.4)
+    assert np.isnan(project.summary("Cd").aae_low)  # It has no such scenario.
+    assert (summary.aae_low, summary.aae_low_shared_high, summary.aae_shared_high) == pytest.approx((5, 20, 9), abs=0.4)
     found = [interval_of(name, summary.index) for name in ("aae", "aae_low", "area_km2")]
-    assert found == [("aae_shared_low", "aae_shared_high"), ("aae_low_low", "aae_low_high"), None]
+    assert found == [("aae_shared_low", "aae_shared_high"), ("aae_low_shared_low", "aae_low_shared_high"), None]
     assert interval_of("aae", ["aae", "aae_q50", "aae_low", "aae_low_q50"]) is None  # of an earlier version
 
 

@@ -79,7 +79,7 @@ def print_run(result: "RunResult") -> None:
     if "uncertainty" in result.record:
         print("In brackets is the 90 % interval from the errors that all cells share.")
         if not_drawn := result.record["uncertainty"]["not_drawn"]:
-            print(f"It lacks the errors of {listing(not_drawn, 12)}.")
+            print(f"It lacks the errors of {listing(not_drawn, 6)}.")
     if "p5_uptake_pct" in whole and (whole["p5_uptake_pct"] > 0).any():
         print("Uptake counts only where the land is harvested. Set it to 0 elsewhere.")
     print(f"Results are in {result.out}")

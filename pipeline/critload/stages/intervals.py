@@ -1,6 +1,6 @@
 """The columns that draws add to a table of statistics, and how to find them there."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from critload.model.uncertainty.draws import PERCENTS, percentiles
 from critload.names import Array, Index
 
 KINDS = (True, False)  # of a draw: whether it has local variation
-# The interval from the errors that all cells share. It keeps the longer names where a scenario has the shorter.
+# The ends of the interval from the shared errors. An exceedance has the longer names if a scenario has the shorter.
 _SHARED = ("shared_low", "shared_high")
 SIDES = ("low", "high")
 _WITHOUT_INTERVALS = ("_area_km2", "_no_deposition_km2", "_exceedance_kg")
@@ -39,15 +39,18 @@ class DrawnFigures:
         shape = len(drawn) // len(KINDS), len(KINDS), zones.size, sum(is_figure)
         return cls(zones, list(table.columns[is_figure]), values.reshape(shape))
 
-    def intervals(self, found: Array | None = None) -> pd.DataFrame:
+    def intervals(self, scenarios: Collection[str], found: Array | None = None) -> pd.DataFrame:
         """Return the percentiles over its own draws, or give names to those that were `found` over more."""
         if found is None:
             found = np.array(percentiles(np.moveaxis(self.values, 0, -1), list(PERCENTS.values())))
         local, shared = found.reshape(len(PERCENTS), *self.values.shape[1:]).transpose(1, 3, 0, 2)
         columns: dict[str, Array] = {}
-        for ends, of_kind in ((PERCENTS, local), (_SHARED, shared[:, [0, -1]])):
-            for name, own in zip(self.names, of_kind, strict=True):
-                columns |= {f"{name}_{end}": values for end, values in zip(ends, own, strict=True)}
+        for name, own in zip(self.names, local, strict=True):
+            columns |= {f"{name}_{end}": values for end, values in zip(PERCENTS, own, strict=True)}
+        is_taken = any(scenario.rpartition("_")[2] in SIDES for scenario in scenarios)
+        for name, own in zip(self.names, shared, strict=True):
+            low, high = _SHARED if is_taken and not name.endswith(("_p5", "_p50")) else SIDES
+            columns |= {f"{name}_{low}": own[0], f"{name}_{high}": own[-1]}
         return pd.DataFrame(columns, self.zones)
 
 
@@ -55,9 +58,8 @@ def with_intervals(plain: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame
     """Put intervals beside the plain statistics. One from the shared errors reaches at least to its plain figure."""
     columns = dict(intervals.reindex(plain.index).items())
     for figure in filter(_is_figure, plain):
-        is_free = not any(f"{figure}_{side}" in plain for side in SIDES)
-        for end, side, outer in zip(_SHARED, SIDES, (np.minimum, np.maximum), strict=True):
-            columns[f"{figure}_{side if is_free else end}"] = outer(columns.pop(f"{figure}_{end}"), plain[figure])
+        for name, outer in zip(interval_of(figure, columns) or (), (np.minimum, np.maximum), strict=True):
+            columns[name] = outer(columns[name], plain[figure])
     return pd.concat([plain, pd.DataFrame(columns, index=plain.index)], axis=1)
 
 

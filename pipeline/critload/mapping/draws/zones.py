@@ -155,7 +155,8 @@ def draw_zones(
             advance(len(whole[-1]) / draws.count)
         sizes = [one.values[0].size for one in drawn.values()]
         parts = np.split(_percentiles(file, draws.count, sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
-    tables = {name: one.intervals(part) for (name, one), part in zip(drawn.items(), parts, strict=True)}
+    scenarios = draws.settings.scenarios
+    tables = {name: one.intervals(scenarios, part) for (name, one), part in zip(drawn.items(), parts, strict=True)}
     return Intervals(tables, pd.DataFrame(np.vstack(whole), columns=drawn[SUMMARY].names))
 
 

@@ -178,7 +178,9 @@ class AssessedWaters:
             for is_local in KINDS
         ]
         return {
-            name: with_intervals(table, DrawnFigures.of([one[name] for one in drawn]).intervals())
+            name: with_intervals(
+                table, DrawnFigures.of([one[name] for one in drawn]).intervals(self.plan.settings.scenarios)
+            )
             for name, table in tables.items()
         }
 
