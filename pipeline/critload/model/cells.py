@@ -229,7 +229,7 @@ class Cells:
     def ecec_for_limit(self) -> Array:
         """The same, for a limit that was set on measured eCEC."""
         ecec = self.ecec
-        if "ecec" not in self.inputs and self.constants.entries["ecec.clay"].status == "published":
+        if "ecec" not in self.inputs and self.constants.status("ecec.clay") == "published":
             self.notes[_ECEC_NOTE] = None
         return ecec
 

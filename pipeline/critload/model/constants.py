@@ -57,6 +57,10 @@ class Constants:
         """Return the names one level below `prefix`."""
         return list(dict.fromkeys(name.split(".")[0] for name in self.group(prefix)))
 
+    def status(self, *names: str) -> str:
+        """Return the least certain status among these constants."""
+        return min((self.entries[name].status for name in names), key=STATUSES.index)
+
     def extended(self, entries: Mapping[str, Constant]) -> "Constants":
         return Constants(self.entries | dict(entries))
 

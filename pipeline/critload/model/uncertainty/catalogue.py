@@ -4,20 +4,14 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from critload.model.constants import STATUSES, Constants
+from critload.model.constants import Constants
 from critload.model.equations.soil import PH_EXTRACTS
-from critload.model.receptors.catalogue import receptors_for
-from critload.model.receptors.own_limits import own_pool
-from critload.model.settings import FLAT_LIMITS, Settings
+from critload.model.settings import Settings
 from critload.model.transfer.catalogue import FUNCTIONS, OWN, UPPER_BOUND, metals_of
 from critload.model.transfer.fit import Fit
 from critload.model.uncertainty.errors import Z90, Z95, Added, ByEcosystem, ByRain, Error, Factor, Resampled
+from critload.model.uncertainty.limits import limit_errors
 from critload.names import ECOSYSTEMS, ERROR
-
-# Where a receptor's range is, if not under its own name. Those of `_BORROWED` were printed for another limit.
-_RANGES = {"invertebrates": "recommended_soil.{}", "soil_life": "uncertainty.limit.by_ecec.{}"}
-_RANGES |= {"soil_species": "soil_species.{}.ecec_16"}
-_BORROWED = {"surface_water": "recommended_water.{}", "species_in_water": "recommended_water.{}"}
 
 
 @dataclass(frozen=True)
@@ -27,10 +21,6 @@ class Candidate:
     kind: str
     shown_by: str
     error: Error
-
-
-def _status(constants: Constants, *names: str) -> str:
-    return min((constants.entries[name].status for name in names), key=STATUSES.index)
 
 
 def _regression(source: str, name: str, se: float, soils: float, bias: float, status: str, metal: str = "") -> Added:
@@ -44,7 +34,7 @@ def _regression(source: str, name: str, se: float, soils: float, bias: float, st
 def _ph(constants: Constants) -> Iterator[Candidate]:
     for extract in PH_EXTRACTS:
         name = f"ph.{extract}"
-        se, soils, status = constants[f"{name}.se"], constants[f"{name}.soils"], _status(constants, f"{name}.se")
+        se, soils, status = constants[f"{name}.se"], constants[f"{name}.soils"], constants.status(f"{name}.se")
         yield Candidate("ph", ERROR + name, _regression(f"pH from ph_{extract}", name, se, soils, 0, status))
 
 
@@ -61,7 +51,7 @@ def _transfer(settings: Settings) -> Iterator[Candidate]:
                 known.append(f"uncertainty.bias.{'freundlich' if is_freundlich else step}")
                 bias = constants[known[-1]] * fit.coefficients.get("n", 1)  # log K moves the solution by 1/n.
             soils = math.inf if name in OWN else constants["uncertainty.soils"]
-            status = _status(constants, *known) if known else ""
+            status = constants.status(*known) if known else ""
             se = fit.coefficients.get("se", 0)
             error = _regression(f"transfer function {name}", term, se, soils, bias, status, metal)
             yield Candidate("transfer", ERROR + term, error)
@@ -77,67 +67,9 @@ def _derived(settings: Settings) -> Iterator[Candidate]:
         yield Candidate("derived", f"{ERROR}{function}.{metal}.intercept", error)
 
 
-def _range_of(receptor: str, metal: str, settings: Settings) -> tuple[str, bool]:
-    """Return the start of the names of a limit's range, and whether it was printed for another limit."""
-    if receptor == "humus_rain" or (receptor, metal) == ("ecotoxicity", "Hg"):
-        if receptor == "ecotoxicity" and settings.is_mercury_by_free_ion:
-            return "uncertainty.limit.free_ion.Hg", False
-        if settings.mercury_limits == "tipping_2010":
-            return "uncertainty.limit.added_per_organic_matter.Hg", False
-        return "recommended_soil.Hg", True
-    if receptor == "ecotoxicity":
-        is_flat = settings.limits == FLAT_LIMITS
-        return (
-            (f"recommended_solution.{metal}", metal == "Cd")
-            if is_flat
-            else (f"uncertainty.limit.free_ion.{metal}", False)
-        )
-    own = "uncertainty.limit." * receptor.startswith("added_per_") + receptor + ".{}"
-    return (_RANGES | _BORROWED).get(receptor, own).format(metal), receptor in _BORROWED
-
-
-def _is_own(receptor: str, metal: str, inputs: Collection[str], settings: Settings) -> bool:
-    """Tell whether the user gave or derived a limit, or moved it to an end of its range."""
-    constants = settings.constants
-    if receptor in ("ecotoxicity", "humus_rain"):
-        return ("limit", metal) in settings.resamples or bool(own_pool(metal, settings, inputs))
-    if entry := constants.entries.get(f"{receptor}.{metal}"):
-        return entry.status in ("user", "derived")
-    return any(key.endswith(settings.limit_range) for key in constants.group(f"{receptor}.{metal}"))
-
-
-def _limits(inputs: Collection[str], settings: Settings) -> Iterator[Candidate]:
-    constants = settings.constants
-    for metal in settings.metals:
-        # Ecotoxicity's flat limits in the soil are those of the last two.
-        for name in dict.fromkeys([*receptors_for(metal, settings, inputs), "invertebrates", "added_per_soil"]):
-            prefix, is_borrowed = _range_of(name, metal, settings)
-            k = {} if _is_own(name, metal, inputs, settings) else constants.group(prefix)
-            term = f"limit.{metal}.intercept" if name == "ecotoxicity" else f"limit.{name}.{metal}"
-            if "factor" in k:
-                low, high, size = 1 / k["factor"], k["factor"], f"within a factor of {k['factor']:g}"
-            elif {"limit", "low", "high"} <= k.keys():
-                low, high = k["low"] / k["limit"], k["high"] / k["limit"]
-                size = f"{low:.2g} to {high:.2g} times"
-            else:
-                continue
-            status = "assumed" if is_borrowed else _status(constants, *(f"{prefix}.{key}" for key in k))
-            error = Added(
-                source=f"limit of {name}",
-                name=term,
-                sd=math.log10(high) / Z95,
-                sd_below=-math.log10(low) / Z95,
-                shared=1,
-                size=size,
-                status=status,
-                metal=metal,
-            )
-            yield Candidate("limits", ERROR + term, error)
-
-
 def _factor(kind: str, source: str, names: tuple[str, ...], constants: Constants) -> Candidate:
     key = f"uncertainty.{kind}"
-    factor, shared, status = constants[f"{key}.factor"], constants[f"{key}.shared"], _status(constants, f"{key}.factor")
+    factor, shared, status = constants[f"{key}.factor"], constants[f"{key}.shared"], constants.status(f"{key}.factor")
     size = f"within a factor of {factor:g}"
     error = Factor(source=source, shared=shared, size=size, status=status, names=names, factor=factor)
     return Candidate(kind, names[0], error)
@@ -145,17 +77,17 @@ def _factor(kind: str, source: str, names: tuple[str, ...], constants: Constants
 
 def _water(inputs: Collection[str], constants: Constants) -> Candidate:
     """The gauges tell how far our own water balance is off. They say nothing of a flux that the user gives."""
-    is_stated = _status(constants, "uncertainty.leaching.factor") == "user"
+    is_stated = constants.status("uncertainty.leaching.factor") == "user"
     if is_stated or "leaching" in inputs or "precipitation" not in inputs:
         return _factor("leaching", "leaching", (f"{ERROR}leaching",), constants)
     k = constants.group("uncertainty.water_balance.factor")
     factors = dict(sorted((float(name.removeprefix("rain_")), factor) for name, factor in k.items()))
-    kind = "leaching" if _status(constants, "uncertainty.leaching.shared") == "user" else "water_balance"
+    kind = "leaching" if constants.status("uncertainty.leaching.shared") == "user" else "water_balance"
     error = ByRain(
         source="leaching",
         shared=constants[f"uncertainty.{kind}.shared"],
         size=f"within a factor of {min(k.values()):g} on wet land to {max(k.values()):g} on dry",
-        status=_status(constants, *(f"uncertainty.water_balance.factor.{name}" for name in k)),
+        status=constants.status(*(f"uncertainty.water_balance.factor.{name}" for name in k)),
         name="leaching",
         factors=factors,
     )
@@ -168,12 +100,12 @@ def _uptake(metal: str, inputs: Collection[str], settings: Settings) -> Iterator
     is_given = name in inputs or f"{metal}_content" in inputs or "ecosystem" not in inputs
     if is_given or not constants.group(f"uncertainty.uptake_range.{metal}"):
         return
-    if _status(constants, "uncertainty.uptake.factor") == "user":
+    if constants.status("uncertainty.uptake.factor") == "user":
         return
     factor, sides = constants["uncertainty.uptake.factor"], []
     for ecosystem in ECOSYSTEMS:
         k, default = constants.group(f"uncertainty.uptake_range.{metal}.{ecosystem}"), f"ecosystems.{ecosystem}.{name}"
-        if k and _status(constants, default) != "user" and ecosystem not in settings.per_yield.get(name, ()):
+        if k and constants.status(default) != "user" and ecosystem not in settings.per_yield.get(name, ()):
             sides.append((math.log(constants[default] / k["p10"]) / Z90, math.log(k["p90"] / constants[default]) / Z90))
         else:
             sides.append((math.log(factor) / Z95,) * 2)
@@ -192,7 +124,8 @@ def _uptake(metal: str, inputs: Collection[str], settings: Settings) -> Iterator
 def candidates(inputs: Collection[str], replaced: Collection[str], settings: Settings) -> Iterator[Candidate]:
     """Yield every error that might apply. The inputs that are `replaced` have the user's error in the place of ours."""
     constants = settings.constants
-    yield from (*_ph(constants), *_transfer(settings), *_derived(settings), *_limits(inputs, settings))
+    yield from (*_ph(constants), *_transfer(settings), *_derived(settings))
+    yield from (Candidate("limits", ERROR + error.name, error) for error in limit_errors(inputs, settings))
     if "doc" not in replaced:
         yield _factor("doc", "DOC", (f"{ERROR}doc",), constants)
     yield _factor("ecec", "eCEC", (f"{ERROR}ecec",), constants)
@@ -207,6 +140,6 @@ def candidates(inputs: Collection[str], replaced: Collection[str], settings: Set
     if names := tuple(name for name in deposited if name not in replaced):
         yield _factor("deposition", "deposition", names, constants)
     spread, shared = (constants[f"uncertainty.aluminium.{key}"] for key in ("spread", "shared"))
-    size, status = f"within {spread:g} log units", _status(constants, "uncertainty.aluminium.spread")
+    size, status = f"within {spread:g} log units", constants.status("uncertainty.aluminium.spread")
     error = Added(source="aluminium", shared=shared, size=size, status=status, name="aluminium", sd=spread / Z95)
     yield Candidate("aluminium", f"{ERROR}aluminium", error)
