@@ -257,3 +257,21 @@ def test_intervals_stand_beside_their_figures_and_scenarios_are_not_taken_for_th
     layers = {layer["name"]: layer for scale in data_of(project.out)["scales"] for layer in scale["layers"]}
     assert layers["Pb_cl_aae_low"]["title"].endswith("exceedance, scenario low")
     assert not drawn or layers["Pb_surface_water_exceedance_probability"]["unit"] == "%"
+
+
+def test_all_layers_of_several_countries_are_thinned_to_the_same_cells(project, monkeypatch):
+    """Without uptake the load is 24 g/ha/yr, so it is exceeded just where the deposition is 40."""
+    chequer = 1 + 39 * (pattern(0, 1, (120, 200)) > 0.5)
+    deposition = project.tif("pb.tif", chequer, rasterio.Affine(0.025, 0, 2, 0, -0.025, 52))
+    inputs = {"leaching": 0.3, "Pb_uptake": 0, "Pb_deposition": {"path": deposition, "unit": "g/ha/yr"}}
+    inputs["Pb_deposition"]["resampling"] = "nearest"
+    monkeypatch.setattr(drawing, "MOST_VALUES", 20 * 20 * drawing.USUAL_RASTERS)
+    run = SHOWN | {"boundary": None, "country": ["LU", "BE"], "grids": [], "resolution": 4000}
+    project.run(inputs, run, methods={"limits": "flat_2002", "receptors": ["ecotoxicity"]})
+    cells = data_of(project.out)["scales"][0]
+    assert cells["step"] == 4
+    data = {layer["name"]: zlib.decompress(base64.b64decode(layer["data"])) for layer in cells["layers"]}
+    given, above = (
+        np.frombuffer(data[name], "u1", len(data[name]) // 3) for name in ("Pb_deposition", "Pb_exceedance")
+    )
+    assert set(zip(given.tolist(), above.tolist(), strict=True)) == {(0, 0), (6, 5), (255, 255)}

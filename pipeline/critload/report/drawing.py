@@ -82,6 +82,9 @@ class Drawing:
         if is_in_report(caption.name, run.scenarios):
             part = Uniform.of(view, values, classes, is_sample=source.step > 1 and not self._is_settled(caption.name))
             part = part or Map.of(view, self.small.raster(source.grid, classes, caption))
+        if more > 1 and run.is_joint:  # Thinning twice would pick other cells of a country than the other layers have.
+            values, more = thinned.read(self._paths[caption.name]), 1
+            classes = caption.scale.classify(values)
         return Drawn(view, part, Coded.of(values[::more, ::more], caption, classes[::more, ::more].copy()))
 
     def _is_settled(self, name: str) -> bool:

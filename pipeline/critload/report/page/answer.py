@@ -25,7 +25,7 @@ def subject(row: Row) -> str:
 
 def _named(row: Row) -> str:
     metal, _, receptor = subject(row).partition(": ")
-    return metal.lower() + (f" ({receptor[0].lower()}{receptor[1:]})" if receptor else "")
+    return metal.lower() + (f" ({receptor[0].lower()}{receptor[1:]})" if receptor and "is_alone" not in row else "")
 
 
 def _has_other_inputs(run: ResultFolder, metal: str) -> bool:
@@ -95,6 +95,9 @@ def _sentences(run: ResultFolder) -> Iterator[str]:
     if not (rows := [row for row in mapped if row["load"] == "cl"] or mapped):
         yield "No part of this area has a critical load. The end of this report says why."
         return
+    apart = [row for row in mapped if row not in rows]
+    if len({row["load"] for row in rows}) == 1:  # The table names the receptor.
+        rows = [row | {"is_alone": True} for row in rows]
     if all(math.isnan(row["at_risk_pct"]) for row in rows):
         yield "No deposition was given, so this report has critical loads but does not say where they are exceeded."
         yield from _protection(run, rows)
@@ -102,7 +105,7 @@ def _sentences(run: ResultFolder) -> Iterator[str]:
         yield _verdict(rows)
         at_risk = [row for row in rows if row["at_risk_pct"] > 100 - PROTECTED]
         yield from _protection(run, sorted(at_risk, key=lambda row: -row["at_risk_pct"]))
-    yield from _apart([row for row in mapped if row not in rows])
+    yield from _apart(apart)
 
 
 def _rows(run: ResultFolder) -> Iterator[list[Cell]]:

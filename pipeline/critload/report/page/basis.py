@@ -22,8 +22,8 @@ _DEFAULT_UPTAKE = (
 )
 _STATUS_NOTE = (
     "Assumed: our own choice. Unconfirmed: attributed to a source that we could not open. Secondary: taken from a "
-    "copy of its source. Derived: fitted to data, as its source says. User: "
-    "set by the configuration. The published constants are in run.json."
+    "copy of its source. Fitted: to the measurements that its source names. "
+    "User or derived: set by the configuration. The published constants are in run.json."
 )
 
 

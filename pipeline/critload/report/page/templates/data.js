@@ -77,7 +77,8 @@ const KINDS = {
     scale.shapes = scale.paths.map(pathOf);
     scale.borders = new Path2D();
     for (const shape of scale.shapes) scale.borders.addPath(shape);
-    scale.at = (x, y) => scale.shapes.flatMap((shape, row) => (holds(shape, x, y) ? [[row, `Region ${scale.names[row]}`]] : []));
+    scale.at = (x, y) => (holds(OUTLINE, x, y) ? scale.shapes : [])
+      .flatMap((shape, row) => (holds(shape, x, y) ? [[row, `Region ${scale.names[row]}`]] : []));
   },
   async points(scale) {
     const xy = scale.xy = new Float32Array(await unpacked(scale.points));

@@ -85,13 +85,17 @@ class MapView {
       pen.clip(OUTLINE, "evenodd");
       pen.drawImage(this.sheet, left, top, width / unit, height / unit);
     } else if (scale.kind === "shapes") {
+      pen.clip(OUTLINE, "evenodd"); // A region's figures are of its part in the area.
       scale.shapes.forEach((shape, row) => Object.assign(pen, { fillStyle: colours[classes[row]] ?? DATA.noData }).fill(shape, "evenodd"));
     }
     pen.restore();
     const borders = scale.borders ?? this.borders;
     if (borders) {
+      pen.save();
+      pen.clip(OUTLINE, "evenodd");
       stroke(borders, "#ffffff80", 2);
       stroke(borders, "#333", 0.7);
+      pen.restore();
     }
     stroke(OUTLINE, "#111", DATA.km / unit > 3 ? 0.7 : 1.2);
     for (let row = 0; scale.kind === "points" && row < classes.length; row++) {
