@@ -55,6 +55,6 @@ def _is_lowered_shore(found: RasterMap, row: int, column: int) -> bool:
     rows, columns = (one.reshape(sea.shape) for one in window.indices())
     frame = found.raster.frame
     sea &= (rows >= 0) & (rows < frame.height) & (columns >= 0) & (columns < frame.width)
-    shore = sliding_window_view(np.pad(sea, 1), (3, 3)).any(axis=(2, 3))
+    shore = np.asarray(sliding_window_view(np.pad(sea, 1), (3, 3)).any(axis=(2, 3)))
     inland = near.values[~shore & np.isfinite(near.values)]
     return bool(shore[REACH, REACH] and inland.size and near.values[REACH, REACH] < LOWERED * np.median(inland))
