@@ -43,18 +43,18 @@ class AreaStatistics:
         }
         tables |= {name: with_intervals(tables[name], more) for name, more in self.intervals.items()}
         if self.without_uptake.zones.size:
-            shares = pd.DataFrame(_uptake_shares(tables[SUMMARY], self.without_uptake))
+            shares = _uptake_shares(tables[SUMMARY], self.without_uptake)
             tables[SUMMARY] = pd.concat([tables[SUMMARY], shares.reindex(tables[SUMMARY].index)], axis=1)
         return tables
 
 
-def _uptake_shares(plain: pd.DataFrame, without_uptake: Tally) -> dict[str, pd.Series]:
+def _uptake_shares(plain: pd.DataFrame, without_uptake: Tally) -> pd.DataFrame:
     """Return the % by which each percentile of a load would fall without uptake."""
     rest = by_ecosystem(without_uptake).statistics()
     names = [f"{load}_p{percent}" for load in without_uptake.columns.loads for percent in PERCENTILES]
     shares = {name: 100 * (1 - rest[name] / plain[name].where(plain[name] > 0)) for name in names}
     # Each of the two percentiles is good to 0.1 %.
-    return {f"{name}_{UPTAKE_SHARE}": share.clip(lower=0).round(1) for name, share in shares.items()}
+    return pd.DataFrame(shares).clip(lower=0).round(1).add_suffix(f"_{UPTAKE_SHARE}")
 
 
 def by_ecosystem(ecosystems: Tally) -> ClosedZones:
