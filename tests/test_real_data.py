@@ -77,8 +77,12 @@ def test_the_french_topsoils_get_loads_from_maps_and_a_joined_table(examples, da
     )
     assert len(found) == 2167
     assert found["Pb_cl"].notna().mean() > 0.98
-    uses = pd.read_csv(data / "france/rmqs_sites.csv", sep=";").set_index("id_site")["desc_code_occupation1"]
-    assert set(found["ecosystem"][found["id_site"].astype(int).map(uses) == "surfaces boisees"]) == {"mixed_forest"}
+    uses = (
+        pd.read_csv(data / "france/rmqs_sites.csv", sep=";", dtype=str)
+        .groupby("id_site")["desc_code_occupation1"]
+        .first()
+    )
+    assert set(found["ecosystem"][found["id_site"].astype(str).map(uses) == "surfaces boisees"]) == {"mixed_forest"}
     north, south = (found["temperature"][side(found["y_theo"].astype(float), 6.6e6)] for side in (np.greater, np.less))
     assert 9 < north.median() < south.median() < 13
 
