@@ -9,7 +9,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from critload.outputs.colours import NO_DATA
-from critload.report.page.parts import HEIGHT, WIDTH, Section
+from critload.report.page.charts import HEIGHT, WIDTH
+from critload.report.page.parts import Section
 
 _SPARE_BYTES = 50_000  # for the keys, and for what escaping adds
 _DATA = "<!--data-->"  # A user's text cannot hold this, as it is escaped.

@@ -9,21 +9,8 @@ from critload.model.receptors.catalogue import RECEPTORS
 from critload.names import ECOSYSTEMS, FLUX, METAL_NAMES
 from critload.outputs.colours import LINES
 from critload.report.page.answer import subject
-from critload.report.page.parts import (
-    Cell,
-    Chart,
-    Figure,
-    Gallery,
-    Lead,
-    Line,
-    Map,
-    Part,
-    Section,
-    Table,
-    Uniform,
-    amount,
-    spoken,
-)
+from critload.report.page.charts import Chart, Line
+from critload.report.page.parts import Cell, Figure, Gallery, Lead, Map, Part, Section, Table, Uniform, amount, spoken
 from critload.report.views import PRESENT, TIME, group_of
 from critload.stages.result_folder import CUTS, DISTRIBUTIONS, ResultFolder
 
