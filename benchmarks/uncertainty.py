@@ -15,7 +15,7 @@ from critload.model.constants import default_constants
 from critload.model.speciation.dissolved import Solutions
 from throughput import HERE, timed
 
-SOILS = 4000
+SOILS, LIMITS = 4000, "de_vries_2007"
 
 
 def table_errors() -> np.ndarray:
@@ -27,9 +27,13 @@ def table_errors() -> np.ndarray:
         aluminium=rng.normal(0, 0.6, SOILS),
         constants=default_constants(),
     )
+    shift = rng.normal(0, 0.4, SOILS)
+
+    def dissolved(metal: str, **how: bool) -> np.ndarray:
+        return solutions.critical(metal, LIMITS, **how) * np.exp(solutions.rise(metal, LIMITS, shift, **how))
+
     ratios = [
-        solutions.critical(metal, "de_vries_2007", interpolate=True) / solutions.critical(metal, "de_vries_2007")
-        for metal in ("Cd", "Pb", "Cu", "Zn")
+        dissolved(metal, interpolate=True) / dissolved(metal, interpolate=False) for metal in ("Cd", "Pb", "Cu", "Zn")
     ]
     return 100 * np.abs(np.concatenate(ratios) - 1)
 

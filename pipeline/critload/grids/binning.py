@@ -129,7 +129,7 @@ def _select(
             before += coarse[place]
             place += 1
         low = np.uint32((start + place) << shift)
-        width, first, last = np.uint32(min(1 << shift, _MISSING - low)), BINS, -1
+        width, first, last = np.uint32(min(1 << shift, _MISSING - int(low))), BINS, -1
         for cell in range(values.size):
             if np.uint32(values[cell] - low) < width:
                 word = _enter(bins, values[cell], areas[cell])

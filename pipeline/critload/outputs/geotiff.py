@@ -209,7 +209,7 @@ class GeoTiff:
             self._draft.open("rb", buffering=0) if self._small is None else BytesIO(self._small) as draft,
             self.path.open("wb") as file,
         ):
-            for content in chain([head], self._in_order(draft, empty)):
+            for content in chain([memoryview(head)], self._in_order(draft, empty)):
                 file.write(content)
                 digest.update(content)
         self.discard()
