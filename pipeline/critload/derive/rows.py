@@ -23,7 +23,8 @@ from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.signs import holds_signs, is_named_for
 from critload.inputs.tables.table import Column, Table
 from critload.inputs.values.codes import select_rows
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
+from critload.model.given import Absent
 from critload.model.settings import Settings
 from critload.names import Array, Mask
 from critload.stages.tables.rows import model_name

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.flags import Flag
+from critload.model.given import Absent
 from critload.model.missing import finite_or_missing
 from critload.model.receptors import mercury
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment, assess

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells, given_limits
+from critload.model.cells import Cells, given_limits
 from critload.model.equations import limits, soil
 from critload.model.equations.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.evaluate import Evaluation, evaluate
 from critload.model.flags import MEANINGS, Flag
+from critload.model.given import Absent
 from critload.model.labels import label
 from critload.model.receptors.base import Assessment, assess
 from critload.model.receptors.catalogue import RECEPTORS, receptors_for

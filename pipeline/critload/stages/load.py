@@ -18,8 +18,8 @@ from critload.inputs.layers.kinds import Layer
 from critload.inputs.layers.sample import Sample, Status
 from critload.inputs.layers.survey import Overview, Probe, survey
 from critload.inputs.quantities import quantity_of
-from critload.model.cells import ecosystem_defaults
 from critload.model.flags import Flag
+from critload.model.given import ecosystem_defaults
 from critload.model.settings import Settings
 from critload.names import NO_ECOSYSTEM, Array
 from critload.stages.area import Extent, probe_cells

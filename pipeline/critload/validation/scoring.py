@@ -17,7 +17,8 @@ from critload.inputs.sites.site_table import column_names, site_inputs
 from critload.inputs.source import Source
 from critload.inputs.tables.reading import read_table
 from critload.inputs.tables.table import Table
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
+from critload.model.given import Absent
 from critload.model.settings import Settings
 from critload.model.transfer.catalogue import FUNCTIONS, SPECIATION, metals_of
 from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain

@@ -23,8 +23,9 @@ from critload.inputs.quantities import QUANTITIES
 from critload.inputs.sites.site_table import SiteInputs, column_names, selected
 from critload.inputs.tables.points import table_points
 from critload.inputs.tables.reading import read_table
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.evaluate import evaluate, preview
+from critload.model.given import Absent
 from critload.model.receptors.catalogue import WATER_RECEPTORS
 from critload.model.settings import Settings
 from critload.names import FLUX, NO_ECOSYSTEM, Array, Mask

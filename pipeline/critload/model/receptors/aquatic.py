@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations import waters
 from critload.model.equations.sensitivity import Sensitivity
+from critload.model.given import Absent
 from critload.model.receptors.base import Results
 from critload.model.receptors.listed import in_range
 from critload.model.tolerance import exceeds

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations.sensitivity import Sensitivity
+from critload.model.given import Absent
 from critload.model.transfer.pools import Pools
 from critload.names import ECOSYSTEMS, Array, Mask
 

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations import limits, waters
 from critload.model.equations.soil import exp10
 from critload.model.flags import Flag
+from critload.model.given import Absent
 from critload.model.receptors.base import NOT_APPLICABLE, Results
 from critload.names import Array
 

@@ -4,10 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations import limits
 from critload.model.equations.soil import exp10
 from critload.model.flags import Flag
+from critload.model.given import Absent
 from critload.model.receptors.base import NOT_APPLICABLE, Results
 from critload.model.receptors.mercury import MercuryLimit
 from critload.model.receptors.own_limits import own_pool

@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations import dynamics
 from critload.model.equations.loads import G_PER_HA_PER_MG_PER_M2
 from critload.model.flags import Flag
+from critload.model.given import Absent
 from critload.model.missing import missing_where
 from critload.model.receptors.base import Results
 from critload.model.receptors.combining import scenario_suffix

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from critload.model.cells import Absent
 from critload.model.equations.sensitivity import Sensitivity
+from critload.model.given import Absent
 from critload.model.missing import missing_where
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment
 from critload.model.soil_metal.topsoil import ADDED_ROUTES, Topsoil

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from critload.errors import InputError
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.equations.loads import G_PER_HA_PER_MG_PER_M2
+from critload.model.given import Absent
 from critload.model.receptors.base import NOT_APPLICABLE, Assessment
 from critload.model.receptors.combining import Load
 from critload.model.soil_metal.background import natural_metal

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
 from critload.model.flags import Flag
+from critload.model.given import Absent
 from critload.model.speciation.dissolved import Solutions
 from critload.model.transfer.catalogue import OWN, SPECIATION, STEPS, UPPER_BOUND, choose, is_chosen
 from critload.model.transfer.chain import FREE_FUNCTION, Chain, has_chain

@@ -13,7 +13,8 @@ from critload.errors import InputError, at, suggest
 from critload.inputs.quantities import QUANTITIES
 from critload.inputs.values.codes import class_code
 from critload.inputs.values.plausibility import impossible, possible_range
-from critload.model.cells import Absent, Cells
+from critload.model.cells import Cells
+from critload.model.given import Absent
 from critload.model.transfer.catalogue import find
 from critload.model.transfer.fit import Fit
 from critload.model.transfer.pools import soil_for
