@@ -55,9 +55,7 @@ def qgis(results, tmp_path_factory):
 
 def test_every_layer_is_valid_and_draws_something(qgis, results):
     assert qgis.crs == "EPSG:3035"
-    assert {"Lead (Pb)", "EMEP 50 km", "By region", "Lakes and streams"} <= {
-        one["group"] for one in qgis.layers
-    }
+    assert {"Lead (Pb)", "EMEP 50 km", "By region", "Lakes and streams"} <= {one["group"] for one in qgis.layers}
     for number, layer in enumerate(qgis.layers):
         assert layer["valid"], layer
         assert layer["source"].startswith(str(results))

@@ -26,7 +26,7 @@ MOST_EXACT_CELLS = 1_000_000
 
 def is_rounded(name: str, grid: Grid) -> bool:
     """A large map's results lose the last bits, which mean nothing and would take a third of the time and disk."""
-    is_input = name in QUANTITIES or "_deposition" in name
+    is_input = (name in QUANTITIES and "_crit_" not in name) or "_deposition" in name
     return grid.width * grid.height > MOST_EXACT_CELLS and name.partition("_")[0] in METALS and not is_input
 
 
