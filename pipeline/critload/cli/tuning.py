@@ -12,6 +12,8 @@ def tune() -> None:
     # Our own threads keep every core busy, and the linear algebra is all small.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # A thread that comes back from a library waits this long for one that runs Python.
+    sys.setswitchinterval(2e-4)
     # Full collections, also those at the exit, would mostly search the imported libraries: a sixth of a small run.
     gc.set_threshold(2000, 10, 100)
     atexit.unregister(gc.freeze)

@@ -8,8 +8,8 @@ seam of an interrupted projection, is worked out exactly. The lattice is fixed, 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from critload.compiling import compiled_exactly
 from critload.names import Array
 
 STEP = 16
@@ -34,20 +34,32 @@ def _weights(t: Array) -> Array:
 _WEIGHTS = _weights(np.arange(STEP) / STEP)
 
 
-def _interpolate(nodes: Array) -> Array:
-    # Each product is small, which keeps the linear algebra library from starting threads of its own.
-    across = (sliding_window_view(nodes, 4, axis=1).copy() @ _WEIGHTS.T).reshape(len(nodes), -1)
-    down: Array = _WEIGHTS @ sliding_window_view(across, 4, axis=0).transpose(0, 2, 1)
-    return down.reshape(-1, across.shape[1])
+@compiled_exactly
+def _interpolate(nodes: Array, top: int, left: int, field: Array) -> None:
+    """Fill a field that starts so many rows and columns beyond the second node."""
+    height, width = field.shape
+    across = np.empty((nodes.shape[0], width))
+    for row in range(nodes.shape[0]):
+        for column in range(width):
+            near, w = nodes[row, (left + column) // STEP :], _WEIGHTS[(left + column) % STEP]
+            across[row, column] = w[0] * near[0] + w[1] * near[1] + w[2] * near[2] + w[3] * near[3]
+    for row in range(height):
+        first, w, own = (top + row) // STEP, _WEIGHTS[(top + row) % STEP], field[row]
+        a, b, c, d = across[first], across[first + 1], across[first + 2], across[first + 3]
+        for column in range(width):
+            own[column] = w[0] * a[column] + w[1] * b[column] + w[2] * c[column] + w[3] * d[column]
+
+
+def _halfway(nodes: Array) -> Array:
+    """Interpolate between each two rows that have another on both sides."""
+    found: Array = (9 * (nodes[1:-2] + nodes[2:-1]) - nodes[:-3] - nodes[3:]) / 16
+    return found
 
 
 def on_lattice(function: Mapping2D, top: int, left: int, height: int, width: int) -> tuple[Array, Array]:
     """Return `function(rows, columns)` at the whole rows and columns of a window, as flat arrays."""
-    first = top // STEP, left // STEP
-    # With a single square the products would take another route, and differ in their last digit.
     squares = [
-        np.arange(low, max((start + size - 1) // STEP + 1, low + 2))
-        for low, start, size in zip(first, (top, left), (height, width), strict=True)
+        np.arange(start // STEP, (start + size - 1) // STEP + 1) for start, size in ((top, height), (left, width))
     ]
 
     def at(rows: Array, columns: Array) -> list[Array]:
@@ -56,14 +68,15 @@ def on_lattice(function: Mapping2D, top: int, left: int, height: int, width: int
 
     nodes = at(*(STEP * np.arange(along[0] - 1.0, along[-1] + 3) for along in squares))
     middles = at(*(STEP * (along + 0.5) for along in squares))
-    fields, is_smooth = [_interpolate(values) for values in nodes], np.ones(middles[0].shape, dtype=bool)
+    fields, is_smooth = [np.empty((height, width)) for _ in nodes], np.ones(middles[0].shape, dtype=bool)
     for values, middle, field in zip(nodes, middles, fields, strict=True):
+        _interpolate(np.ascontiguousarray(values, np.float64), top % STEP, left % STEP, field)
         corner = values[1:-2, 1:-2]
         cell = (np.abs(values[2:-1, 1:-2] - corner) + np.abs(values[1:-2, 2:-1] - corner)) / STEP
-        is_smooth &= np.abs(field[STEP // 2 :: STEP, STEP // 2 :: STEP] - middle) <= TOLERANCE * cell
+        is_smooth &= np.abs(_halfway(_halfway(values).T).T - middle) <= TOLERANCE * cell
 
     inside = tuple(slice(start % STEP, start % STEP + size) for start, size in ((top, height), (left, width)))
-    u, v = (field[inside].ravel() for field in fields)
+    u, v = (field.ravel() for field in fields)
     if not is_smooth.all():
         rough = np.flatnonzero(~is_smooth.repeat(STEP, axis=0).repeat(STEP, axis=1)[inside])
         u[rough], v[rough] = function(top + rough // width + 0.0, left + rough % width + 0.0)

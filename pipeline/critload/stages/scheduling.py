@@ -77,7 +77,7 @@ class Scheduler:
     def here(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Likewise, but always on this machine."""
         return _in_order(
-            lambda item: self._threads.submit(task, item), lambda one: one.result(), items, self.workers + 1
+            lambda item: self._threads.submit(task, item), lambda one: one.result(), items, self.workers + 2
         )
 
     @contextmanager

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from critload.compiling import compiled_exactly
 from critload.grids.block import Block
 from critload.grids.grid import Window
 from critload.inputs.layers.sample import Sample, Status
@@ -50,6 +51,15 @@ class _Nearest:
         return Sample(pixels.values.take(self.own), status)
 
 
+@compiled_exactly
+def _interpolate(flat: Array, width: int, first: Index, down: Array, across: Array, values: Array) -> None:
+    for cell in range(values.size):
+        top, bottom = first[cell], first[cell] + width
+        upper = flat[top] + across[cell] * (flat[top + 1] - flat[top])
+        lower = flat[bottom] + across[cell] * (flat[bottom + 1] - flat[bottom])
+        values[cell] = upper + down[cell] * (lower - upper)
+
+
 @dataclass
 class _Bilinear(_Nearest):
     """Interpolates between the four nearest centres, of which those without a value drop out."""
@@ -60,14 +70,14 @@ class _Bilinear(_Nearest):
 
     def sample(self, pixels: Sample) -> Sample:
         flat, width = pixels.values.astype(np.float32).ravel(), self.window.width
-        a, b, c, d = (flat[offset:].take(self.first) for offset in (0, 1, width, width + 1))
-        upper, lower = a + self.across * (b - a), c + self.across * (d - c)
-        values = upper + self.down * (lower - upper)
+        values = np.empty(self.first.size, dtype=np.float32)
+        _interpolate(flat, width, self.first, self.down, self.across, values)
         if not pixels.status.any():
             return Sample(values, np.zeros(values.size, dtype=np.uint8))
         status = pixels.status.take(self.own)
         gaps = np.flatnonzero(np.isnan(values) & (status <= Status.filled))
-        near, down, across = np.array([one[gaps] for one in (a, b, c, d)]), self.down[gaps], self.across[gaps]
+        near = flat[self.first[gaps] + np.array([[0], [1], [width], [width + 1]])]
+        down, across = self.down[gaps], self.across[gaps]
         weights = np.array([(1 - down) * (1 - across), (1 - down) * across, down * (1 - across), down * across])
         weights *= np.isfinite(near)
         values[gaps] = (weights * np.nan_to_num(near)).sum(axis=0) / weights.sum(axis=0)

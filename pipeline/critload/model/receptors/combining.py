@@ -11,7 +11,7 @@ from critload.model.equations import loads, waters
 from critload.model.missing import code_where, zero_where_finite
 from critload.model.receptors.base import Assessment
 from critload.model.receptors.catalogue import RECEPTOR_NAMES
-from critload.model.tolerance import exceeds
+from critload.model.tolerance import exceeds, with_excess
 from critload.names import Array, Index
 
 GROUPS = ("ecosystem", "health")
@@ -68,8 +68,8 @@ class Load:
             deposition = _deposition(cells, metal, against == "wet_deposition", scenario)
             if deposition is None:
                 return None
-            given = deposition + (cells.other_inputs(metal) if against == "inputs" else 0)
-            above = np.maximum(above, np.maximum(given - load, 0) * exceeds(given, load))
+            other = cells.other_inputs(metal) if against == "inputs" else 0.0
+            above = with_excess(above, deposition + other if np.any(other) else deposition, load)
         return above
 
     def room(self, other_inputs: Array) -> Array:
