@@ -31,7 +31,8 @@ def with_excess(most: Array, value: Array, bound: Array) -> Array:
     """Return the larger of `most`, which is not negative, and what `value` `exceeds` the bound by. All pass NaN on."""
     dtype = np.result_type(most, value, bound)
     most, factors = most.astype(dtype), np.array([1 + TOLERANCE, 1 - TOLERANCE], dtype)
-    _raise_to_excess(np.ascontiguousarray(value, dtype), np.ascontiguousarray(bound, dtype), factors, most)
+    if most.size:  # A preview need not wait for the machine code.
+        _raise_to_excess(np.ascontiguousarray(value, dtype), np.ascontiguousarray(bound, dtype), factors, most)
     return most
 
 

@@ -140,7 +140,7 @@ def _exchange(folder: Path, new: list[str], warn: Warn) -> None:
     old = _ours(folder)
     kept = [name for name, digest in old.items() if checksum(folder / name) != digest]
     kept += [name for name in new if name.endswith(_YIELDING) and name not in old and (folder / name).is_file()]
-    beside = {name: attached(folder, name) for name in (*old, *new)}
+    beside = {name: attached(folder, name) for name in dict.fromkeys([*old, *new])}
     kept += [name for name in old if name in beside[name]]
     kept += [other for name, others in beside.items() for other in others if other != name and other not in old]
     kept = list(dict.fromkeys(kept))
@@ -172,7 +172,9 @@ def check_folder(folder: Path, inputs: Collection[Path]) -> None:
         return
     ours = _ours(folder)
     _check_way_is_clear(folder, _ALWAYS_WRITTEN, ours)
-    if clash := [name for name in ours if (folder / name).resolve() in inputs]:
+    alike = {path.name.casefold() for path in inputs}
+    suspects = [name for name in ours if name.rpartition("/")[2].casefold() in alike or (folder / name).is_symlink()]
+    if clash := [name for name in suspects if (folder / name).resolve() in inputs]:
         raise InputError(
             f"the run would replace its own input {folder / clash[0]}. Copy that elsewhere, or choose another folder."
         )

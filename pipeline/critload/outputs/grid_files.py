@@ -22,6 +22,7 @@ from critload.version import __version__
 
 GEOPACKAGE = "critical_loads.gpkg"
 CELLS_AT_ONCE = 30_000
+MOST_PLAIN_CELLS = 1000  # Compression would make a smaller field no smaller, and slower to write.
 _CF_UNITS = {"g/ha/yr": "g ha-1 yr-1", "%": "percent"}
 _LON = {"standard_name": "longitude", "units": "degrees_east"}
 _LAT = {"standard_name": "latitude", "units": "degrees_north"}
@@ -113,6 +114,7 @@ def _write_netcdf(
     about = {"Conventions": "CF-1.8", "title": f"Critical loads on {emep.name}", "source": f"critload {__version__}"}
     about |= {"history": f"Written by critload {__version__}"} | ({"comment": note} if note else {})
     others = " ".join(name for name in coordinates if name not in dims)
+    packing: Any = "zlib" if window.height * window.width > MOST_PLAIN_CELLS else None
     with new_netcdf(path) as dataset:
         dataset.setncatts(about)
         for name, size in zip(dims, (window.height, window.width), strict=True):
@@ -121,7 +123,7 @@ def _write_netcdf(
             dataset.createVariable(name, axis.dtype, along).setncatts(attributes)
             dataset[name][...] = axis
         for name, caption in captions.items():
-            variable = dataset.createVariable(name, "f4", dims, "zlib", complevel=1, fill_value=np.nan, chunk_cache=1)
+            variable = dataset.createVariable(name, "f4", dims, packing, complevel=1, fill_value=np.nan, chunk_cache=1)
             said = {"long_name": caption.description, "units": _CF_UNITS.get(caption.unit, caption.unit)}
             variable.setncatts(said | {"grid_mapping": "crs", "coordinates": others})
         # The library goes through all variables whenever it turns from defining to writing.

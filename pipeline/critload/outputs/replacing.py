@@ -39,7 +39,8 @@ def attached(folder: Path, name: str) -> list[str]:
 
 
 def move(source: Path, target: Path, *, overwrite: bool = False, waits: Iterable[float] = _WAITS_S) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
+    if not target.parent.is_dir():
+        target.parent.mkdir(parents=True, exist_ok=True)
     rename = source.replace if overwrite else source.rename
     for wait in waits:
         with suppress(PermissionError):

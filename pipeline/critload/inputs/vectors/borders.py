@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from shapely.geometry import shape
 
 from critload.errors import InputError, suggest
 from critload.grids.geodesy import DOMAIN, LONLAT, reproject
@@ -24,8 +23,11 @@ from critload.names import Warn
 
 @cache
 def _features() -> list[dict[str, Any]]:
+    """Return the properties of each country, and its geometry as text: to parse them all would slow every run."""
     packed = (package_files("critload.inputs") / "data/borders.geojson.gz").read_bytes()
-    return list(json.loads(gzip.decompress(packed))["features"])
+    features = gzip.decompress(packed).decode().removesuffix("]}").split('{"type":"Feature","properties":')[1:]
+    parts = (feature.rstrip(",").removesuffix("}").partition(',"geometry":') for feature in features)
+    return [{"properties": json.loads(properties), "geometry": geometry} for properties, _, geometry in parts]
 
 
 def countries(names: list[str]) -> list[Territory]:
@@ -42,7 +44,7 @@ def countries(names: list[str]) -> list[Territory]:
             raise InputError(f'no country is called "{name}". {suggest(name, known)} Or give a boundary file.')
     by_code = {item["properties"]["code"]: item for item in chosen}
     return [
-        Territory(code, shape(item["geometry"]), LONLAT, item["properties"]["names"][0])
+        Territory(code, shapely.from_geojson(item["geometry"]), LONLAT, item["properties"]["names"][0])
         for code, item in by_code.items()
     ]
 

@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from critload.names import Array, Index
 
@@ -26,10 +25,16 @@ def _mixed(keys: Keys) -> Keys:
     return cast(Keys, found)
 
 
+def _normal(shares: Array) -> Array:
+    from scipy.special import ndtri
+
+    values: Array = ndtri(shares).astype(np.float32)
+    return values
+
+
 @cache
 def _quantiles() -> Array:
-    values: Array = ndtri((np.arange(1 << _BITS) + 0.5) / (1 << _BITS)).astype(np.float32)
-    return values
+    return _normal((np.arange(1 << _BITS) + 0.5) / (1 << _BITS))
 
 
 @lru_cache(maxsize=256)
@@ -41,8 +46,7 @@ def shares(seed: int, name: str, count: int) -> Array:
 
 
 def shared(seed: int, name: str, count: int) -> Array:
-    values: Array = ndtri(shares(seed, name, count)).astype(np.float32)
-    return values
+    return _normal(shares(seed, name, count))
 
 
 def own(seed: int, name: str, cells: Keys, draws: Index) -> Array:
