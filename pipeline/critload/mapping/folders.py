@@ -207,6 +207,7 @@ class MapRun:
             "protecting_deposition": protecting_depositions(found.ledger, self.job.metals),
             "warnings": findings.warnings,
         }
+        vars(found).pop("statistics", None)  # The report reads them anew from the folder, and Europe's are large.
         return self.finish(folder, self.description | own)
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError, fromstring
 
+import numpy as np
 import pandas as pd
 import pyogrio
 import rasterio
@@ -19,14 +20,15 @@ import rasterio.errors
 import shapely
 
 from critload.errors import InputError
-from critload.grids.emep import EMEP_GRIDS
+from critload.grids.emep import EMEP_GRIDS, EmepGrid
 from critload.grids.geodesy import LONLAT, reproject
 from critload.grids.grid import Grid
 from critload.inputs.files.crs import parse_crs
 from critload.inputs.vectors import borders
+from critload.names import Array
 from critload.outputs.caption import Caption
 from critload.outputs.folder import RECORD, manifest
-from critload.outputs.grid_files import GEOPACKAGE
+from critload.outputs.grid_files import CELLS_AT_ONCE, GEOPACKAGE
 from critload.outputs.tables import OUTLINE
 from critload.paths import ogr_path
 from critload.stages.captions import is_main_load
@@ -80,13 +82,32 @@ def _caption(name: str, path: Path, note: str) -> Caption:
     return Caption(tags.get("UNITTYPE", ""), tags.get("DESCRIPTION", name), classes, bits, note, name)
 
 
-def read_table(path: Path, text: Sequence[str]) -> pd.DataFrame:
-    """Read one of our tables, without its note. The columns `text` stay text, even if one says NA."""
+@contextmanager
+def _reading(path: Path, **how: Any) -> Iterator[Any]:
     try:
-        types = dict.fromkeys(text, str) or None
-        return pd.read_csv(path, dtype=types, usecols="note".__ne__, keep_default_na=False, na_values=[""])
+        with pd.read_csv(path, usecols="note".__ne__, keep_default_na=False, na_values=[""], **how) as reader:
+            yield reader
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as critload wrote it: {error}. Run again.") from None
+
+
+def read_table(path: Path, text: Sequence[str]) -> pd.DataFrame:
+    """Read one of our tables, without its note. The columns `text` stay text, even if one says NA."""
+    with _reading(path, dtype=dict.fromkeys(text, str) or None, iterator=True) as reader:
+        return pd.DataFrame(reader.read())
+
+
+def _read_grid(path: Path, emep: EmepGrid) -> pd.DataFrame:
+    """Read a grid's table in parts, by rising cell. Europe's takes 250 MB, and must not be held twice."""
+    with _reading(path, dtype=float, chunksize=CELLS_AT_ONCE) as reader:
+        parts = [{name: part[name].to_numpy(copy=True) for name in part} for part in reader]
+
+    def whole(name: str) -> Array:
+        return np.concatenate([part.pop(name) for part in parts])
+
+    cells = emep.cells(whole("i").astype(np.int64), whole("j").astype(np.int64))
+    order, names = np.argsort(cells), [name for name in parts[0] if name not in ("lon", "lat")]
+    return pd.DataFrame({name: whole(name)[order] for name in names}, cells[order], copy=False)
 
 
 def kind_of(folder: Path) -> str | None:
@@ -233,10 +254,7 @@ class ResultFolder:
     @cached_property
     def statistics(self) -> dict[str, pd.DataFrame]:
         """The statistics of each grid, with a row for each cell by its number."""
-        tables = {}
-        for name, emep in EMEP_GRIDS.items():
-            if (table := self.table(f"{name}/{name}.csv")) is not None:
-                cells = emep.cells(table["i"].to_numpy(), table["j"].to_numpy())
-                numbers = pd.DataFrame(table.to_numpy(float), cells, table.columns)
-                tables[name] = numbers.drop(columns=["i", "j", "lon", "lat"]).sort_index()
-        return {name: tables[name] for name in self.config["run"]["grids"] if name in tables}
+        paths = {name: f"{name}/{name}.csv" for name in self.config["run"]["grids"]}
+        return {
+            name: _read_grid(self.folder / path, EMEP_GRIDS[name]) for name, path in paths.items() if path in self.files
+        }
