@@ -42,6 +42,19 @@ def test_every_number_equals_its_raster(rich, caplog):
     assert "differ" not in caplog.text
 
 
+def test_the_rounding_of_a_large_map_is_no_change(rich, monkeypatch, caplog):
+    monkeypatch.setattr("critload.stages.write.MOST_EXACT_CELLS", 0)
+    rounded = critload.run(rich.folder / "config.toml", out=rich.folder / "rounded")
+    loads = band(rounded.out / "rasters/Cd_cl.tif")
+    np.testing.assert_allclose(loads, rich.raster("Cd_cl"), rtol=2**-15)
+    assert not np.array_equal(loads, rich.raster("Cd_cl"), equal_nan=True)
+    np.testing.assert_array_equal(band(rounded.out / "rasters/leaching.tif"), rich.raster("leaching"))
+    pd.testing.assert_frame_equal(rounded.summary, rich.result.summary)
+    assert not critload.compare(rich.out, rounded.out, out=rich.folder / "change").layers.changed_km2.any()
+    explained(rounded.out, *np.argwhere(rich.raster("ecosystem") == 1)[7])
+    assert "differ" not in caplog.text
+
+
 def test_the_terms_add_up(rich):
     steps = explained(rich.out, *np.argwhere(rich.raster("ecosystem") == 1)[0])
     value = steps.set_index(["part", "description"]).value.sort_index()
