@@ -123,6 +123,20 @@ def snapshot(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def content(path):
+    """A file's bytes, or all that a GeoTIFF holds. ISA-L packs a tile in a rare other way, by where its stack lies."""
+    if path.suffix != ".tif":
+        return path.read_bytes()
+    with rasterio.open(path) as file:
+        levels = [file.read(out_shape=(-(-file.height // step), -(-file.width // step))) for step in file.overviews(1)]
+        said = file.profile, file.tags(), file.tags(1), file.descriptions, file.units
+        return repr(said), *(values.tobytes() for values in (file.read(), *levels))
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): content(path) for path in folder.rglob("*") if path.is_file()}
+
+
 class Project:
     _border = None  # the file's content, which takes longer to make than many a test
 

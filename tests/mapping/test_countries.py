@@ -16,7 +16,7 @@ import critload
 from critload.mapping import progress
 from critload.model.speciation import dissolved
 from critload.report import again as finishing
-from helpers import command, pattern, snapshot
+from helpers import command, contents, pattern
 
 AROUND_BENELUX = Affine(0.1, 0, 2, 0, -0.1, 54)
 RUN = {"boundary": None, "country": ["LU", "BE", "NL"], "resolution": 4000, "grids": ["emep50"], "chunk_size": 40}
@@ -32,7 +32,7 @@ def inputs(project):
 
 
 def results(folder):
-    return {name: content for name, content in snapshot(folder).items() if name.endswith((".tif", ".csv"))}
+    return {name: content for name, content in contents(folder).items() if name.endswith((".tif", ".csv"))}
 
 
 def interrupt_at(code, monkeypatch, project, inputs, **sections):

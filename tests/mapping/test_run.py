@@ -13,7 +13,7 @@ from pyproj import Geod
 
 import critload
 from critload.inputs.rasters import gdal
-from helpers import CONSTANTS, ON_COUNTRY, band, pattern, same, snapshot
+from helpers import CONSTANTS, ON_COUNTRY, band, contents, pattern, same
 
 
 def rows(*runs):
@@ -216,9 +216,9 @@ def test_the_record(project):
     assert [
         record["constants"][name]["status"] for name in ("ecosystems.grassland.Pb_uptake", "aluminium.mineral")
     ] == ["user", "assumed"]
-    before = snapshot(project.out / "rasters")
+    before = contents(project.out / "rasters")
     critload.run(record["config"])
-    assert snapshot(project.out / "rasters") == before
+    assert contents(project.out / "rasters") == before
 
 
 def test_all_problems_come_at_once(project):

@@ -11,7 +11,7 @@ import critload
 from critload import derive
 from critload.model.uncertainty import noise
 from critload.stages.intervals import interval_of
-from helpers import ON_COUNTRY, pattern, same, snapshot
+from helpers import ON_COUNTRY, contents, pattern, same
 
 # With drinking water alone and no uptake, the load of Pb is 10 x leaching x 10 mg/m3 = 30.
 SIMPLE = {"leaching": {"value": 0.3}, "Pb_uptake": {"value": 0}, "Pb_deposition": {"value": 24}}
@@ -41,7 +41,7 @@ def test_with_no_error_it_is_the_plain_run(project):
     constants |= {"uncertainty.bias.soil": 0, "uncertainty.bias.solution": 0, "uncertainty.limit.free_ion.Cd.factor": 1}
     run = {"metals": ["Cd"], "grids": ["emep01"]}
     project.run(varied(project), run, uncertainty=zero, constants=constants)
-    drawn = snapshot(project.out / "rasters")
+    drawn = contents(project.out / "rasters")
     for name in ("Cd_cl", "Cd_cl_health", "Cd_cl_ecosystem"):
         for end in ("q05", "q95"):
             np.testing.assert_array_equal(project.raster(f"{name}_{end}"), project.raster(name))
@@ -54,7 +54,7 @@ def test_with_no_error_it_is_the_plain_run(project):
         for column in ends:
             same(found[column], found[column.rpartition("_")[0]])
     project.run(varied(project), run, constants=constants)
-    assert snapshot(project.out / "rasters").items() <= drawn.items()
+    assert contents(project.out / "rasters").items() <= drawn.items()
 
 
 @pytest.mark.parametrize("shared", [0, 0.5, 1])
@@ -193,7 +193,7 @@ def test_results_do_not_depend_on_chunks_but_do_on_the_seed(project):
         run = {"metals": ["Cd"], "grids": ["emep01"], "chunk_size": size}
         project.run(varied(project), run, uncertainty={"draws": 30, "seed": seed})
         tables = [table(project, name) for name in ("summary.csv", "emep01/emep01.csv", "sensitivity.csv")]
-        found.append((snapshot(project.out / "rasters"), tables))
+        found.append((contents(project.out / "rasters"), tables))
     assert found[0][0] == found[1][0]
     for one, other in zip(found[0][1], found[1][1], strict=True):
         pd.testing.assert_frame_equal(one, other, rtol=1e-6)
