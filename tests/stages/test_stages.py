@@ -3,6 +3,7 @@
 import gc
 import json
 import zipfile
+import zlib
 
 import dask
 import geopandas as gpd
@@ -181,7 +182,9 @@ def test_unknown_zones_are_refused(mapped):
         critload.aggregate(mapped.results, gpd.GeoSeries(mapped.halves()))
 
 
-def test_the_report_is_made_from_the_folder_alone(project):
+def test_the_report_is_made_from_the_folder_alone(project, monkeypatch):
+    for module in ("pictures.png", "explorer.packing"):  # Unlike ISA-L, zlib always gives the same bytes.
+        monkeypatch.setattr(f"critload.report.{module}.isal_zlib", zlib)
     inputs = {"ph_h2o": {"path": project.tif("ph.tif", pattern(4, 7))}, "Pb_deposition": 15}
     whole = project.run(inputs, {"grids": ["emep50"], "maps": True, "report": True}).record["files"]
     (project.folder / "ph.tif").unlink()

@@ -5,9 +5,11 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+import rasterio
 import shapely
 import xarray as xr
 from pyproj import CRS
+from rasterio.errors import RasterioIOError
 
 from critload.demo.landscape import Landscape
 from critload.errors import InputError, at
@@ -61,14 +63,24 @@ def write_demo(folder: Path) -> Path:
         draft.write_bytes(text)
     for name, epsg, size, unit, field in RASTERS:
         grid, land = _landscape(epsg, size)
-        with replacing_file(folder / f"inputs/synthetic_{name}.tif", keep_changed=True) as draft:
+        with replacing_file(path := folder / f"inputs/synthetic_{name}.tif", keep_changed=True) as draft:
             write_geotiff(draft, grid, field(land), Caption(unit, f"Synthetic {name}", note=NOTE))
+            if _content(path) == _content(draft):  # The same map may be packed into other bytes.
+                draft.write_bytes(path.read_bytes())
 
     with replacing_file(folder / "inputs/synthetic_soil.nc", keep_changed=True) as draft:
         draft.write_bytes(_soil_netcdf())
     with replacing_file(folder / "inputs/synthetic_deposition.txt", keep_changed=True) as draft:
         draft.write_text(_deposition_table(), encoding="utf-8")
     return config
+
+
+def _content(path: Path) -> tuple[object, ...] | None:
+    try:
+        with rasterio.open(path) as file:
+            return file.crs, file.transform, file.units, file.scales, file.offsets, file.tags(), file.read().tobytes()
+    except RasterioIOError:
+        return None
 
 
 def _soil_netcdf() -> bytes:
