@@ -18,7 +18,7 @@ test: .venv/test
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/python $(PYTEST)
 
-# Needs QGIS and Chromium. On Debian: apt-get install python3-qgis chromium chromium-driver
+# Needs QGIS. On Debian: apt-get install python3-qgis
 test-viewers: .venv/viewers
 	$(BIN)/pytest tests/viewers
 
