@@ -17,7 +17,7 @@ from critload.report.pictures.canvas import Painted
 from critload.report.pictures.png import Pixels, png
 from critload.report.view import View
 from critload.report.views import plain_title, scale_title
-from critload.stages.intervals import SIDES
+from critload.stages.intervals import SIDES, interval_of
 
 
 def number(value: float) -> str:
@@ -39,14 +39,11 @@ def spoken(items: Sequence[str]) -> str:
 
 
 def _ends(row: Mapping[str, Any], column: str) -> list[float]:
-    """Return the ends of a figure's interval. Scenarios may be named "low" and "high" too, but no load has one."""
+    """Return the ends of a figure's interval. A lake's load has no `_q50` to tell them by, but no scenario either."""
+    if ends := interval_of(column, row):
+        return [row[end] for end in ends]
     is_load = not re.search("aae|at_risk_pct|exceedance", column)
-    for start in (f"{column}_shared", column):
-        ends = [f"{start}_{side}" for side in SIDES]
-        is_drawn = f"{column}_q50" in row and not any(f"{end}_q50" in row for end in ends)
-        if (is_load or is_drawn) and all(end in row for end in ends):
-            return [row[end] for end in ends]
-    return [math.nan, math.nan]
+    return [row.get(f"{column}_{side}", math.nan) if is_load else math.nan for side in SIDES]
 
 
 @dataclass(frozen=True)
