@@ -78,7 +78,8 @@ def write_demo(folder: Path) -> Path:
 def _content(path: Path) -> tuple[object, ...] | None:
     try:
         with rasterio.open(path) as file:
-            return file.crs, file.transform, file.units, file.scales, file.offsets, file.tags(), file.read().tobytes()
+            meaning = file.units, file.scales, file.offsets, str(file.nodata), file.tags()
+            return file.crs, file.transform, meaning, file.read().tobytes()
     except RasterioIOError:
         return None
 
